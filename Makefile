@@ -1,0 +1,37 @@
+PYTHON ?= python3
+BIN := .venv/bin
+PIN := uv pip compile pyproject.toml --universal --python-version 3.11 --generate-hashes --no-header -q
+
+.PHONY: demo install test lint pins
+
+demo: install
+	@$(BIN)/allocator demo
+
+install: .venv/.runtime
+
+test: .venv/.dev
+	$(BIN)/pytest -q -n auto --dist worksteal
+
+lint: .venv/.dev
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	$(BIN)/mypy
+	$(BIN)/lint-imports
+
+# Needs uv. The two files hold versions and hashes, and name no index.
+pins:
+	$(PIN) --extra dev -o requirements-dev.txt
+	$(PIN) --constraint requirements-dev.txt --no-annotate -o requirements.txt
+
+$(BIN)/pip:
+	@$(PYTHON) -c 'import sys; sys.exit(sys.version_info < (3, 11) and "Python 3.11 or later is needed")'
+	$(PYTHON) -m venv .venv
+
+.venv/.runtime: requirements.txt pyproject.toml | $(BIN)/pip
+	$(BIN)/pip install -q --no-compile --require-hashes -r requirements.txt
+	$(BIN)/pip install -q --no-deps -e .
+	@touch $@
+
+.venv/.dev: requirements-dev.txt .venv/.runtime
+	$(BIN)/pip install -q --no-compile --require-hashes -r requirements-dev.txt
+	@touch $@
