@@ -1,0 +1,1 @@
+"""Campaign state and decisions. Nothing here does I/O, reads a clock or draws at random."""
