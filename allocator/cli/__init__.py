@@ -1,0 +1,40 @@
+"""The `allocator` command, and the one place that wires the parts together."""
+
+import sys
+from importlib import import_module
+from importlib.metadata import version
+from pkgutil import iter_modules
+from typing import Annotated
+
+import typer
+
+from allocator.cli import commands
+from allocator.core.errors import InputError
+from allocator.ports import ChannelError, UnavailableError
+
+
+def main() -> None:
+    app = typer.Typer(no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False)
+    app.callback()(_top)
+    for module in iter_modules(commands.__path__):
+        app.add_typer(import_module(f"{commands.__name__}.{module.name}").app)
+    try:
+        app(prog_name="allocator")
+    except (InputError, ChannelError, UnavailableError) as error:
+        print(f"error: {' '.join(str(error).splitlines())}", file=sys.stderr)
+        sys.exit(2 if isinstance(error, InputError) else 1)
+
+
+def _print_version(wanted: bool) -> None:
+    if wanted:
+        print(version("balgreedy-allocator"))
+        raise typer.Exit
+
+
+def _top(
+    _: Annotated[
+        bool,
+        typer.Option("--version", callback=_print_version, is_eager=True, help="Show the version."),
+    ] = False,
+) -> None:
+    """Spend an advertising budget across audiences of unknown, rising cost."""

@@ -1,0 +1,1 @@
+"""Backtests, offline baselines, generated instances and charts."""

@@ -1,0 +1,1 @@
+"""The daemon: campaign drivers, the HTTP API, metrics and the dashboard."""
