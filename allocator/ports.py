@@ -10,6 +10,7 @@ from typing import Any, ClassVar, Literal, Protocol, TypeAlias
 
 from allocator.core.costs import Costs, Instance
 from allocator.core.errors import InputError
+from allocator.core.market import buy
 from allocator.core.messages import (
     Conversion,
     Increment,
@@ -70,6 +71,7 @@ __all__ = [
     "Unattributed",
     "UnavailableError",
     "Webhook",
+    "buy",
     "describe_invalid",
     "format_count",
     "format_money",
@@ -160,6 +162,11 @@ class Channel(Adapter, Protocol):
     @property
     def mode(self) -> Mode:
         return "live"
+
+    @property
+    def counts_conversions(self) -> bool:
+        """True if its reports hold every conversion, so that any other would count twice."""
+        return False
 
     def options(self) -> Sequence[str] | None:
         """The only options that it can spend on, or None if any name will do."""
