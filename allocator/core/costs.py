@@ -1,9 +1,9 @@
 """What each conversion of an option costs. Simulations and backtests know this; policies never."""
 
 from bisect import bisect_left, bisect_right
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
-from itertools import accumulate, pairwise
+from itertools import accumulate, islice, tee
 from operator import sub
 from typing import Self, TypeAlias
 
@@ -64,12 +64,21 @@ class Costs:
             count += (self.counts[point + 1] - count) * (spend - self.spends[point]) // rise
         return count // ONE
 
+    def prices(self) -> Iterator[Micros]:
+        """The price of no conversions, of one, of two and so on, worked out only when reached."""
+        if isinstance(self.counts, range):
+            return iter(self.spends)
+        return map(self.price_of, range(self.available + 1))
+
+    def each(self) -> Iterator[Micros]:
+        """The cost of each conversion in turn."""
+        before, after = tee(self.prices())
+        next(after)
+        return map(sub, after, before)
+
     def marginal(self, limit: int) -> list[Micros]:
         """The cost of each of the first `limit` conversions, or of all if there are fewer."""
-        wanted = min(limit, self.available)
-        if isinstance(self.counts, range):
-            return list(map(sub, self.spends[1 : wanted + 1], self.spends))
-        return [high - low for low, high in pairwise(map(self.price_of, range(wanted + 1)))]
+        return list(islice(self.each(), limit))
 
 
 Instance: TypeAlias = Mapping[str, Costs]

@@ -1,0 +1,109 @@
+"""Several policies on one history, beside the optimum and what was really paid."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, field
+from functools import cached_property
+from typing import TypeAlias
+
+from allocator.core.costs import Instance
+from allocator.core.money import Micros, format_money
+from allocator.lab.actual import Actual, Periods, actually_paid
+from allocator.lab.discrete import Pace
+from allocator.lab.offline import optimum
+from allocator.lab.outcome import Progress, TooLargeError, check_target, no_progress
+from allocator.lab.runs import BUILT_IN, Run, check_policy, run_policy
+from allocator.plugins import find_policy
+
+# Told which policy is about to run; answers with where to report its progress.
+Watcher: TypeAlias = Callable[[str], Progress]
+
+
+@dataclass(frozen=True, slots=True)
+class Question:
+    """With no `policies`, every built-in one answers it."""
+
+    target: int
+    policies: Sequence[str] = ()
+    pace: Pace | None = None
+    seed: int = 0
+
+    def __post_init__(self) -> None:
+        for policy in self.policies:
+            check_policy(policy)
+
+
+@dataclass(frozen=True, slots=True)
+class Subject:
+    """The history to replay. `warnings` are its reader's."""
+
+    name: str
+    instance: Instance
+    periods: Periods = field(default_factory=dict)
+    unit: str | None = None
+    warnings: Sequence[str] = ()
+
+
+@dataclass(frozen=True)
+class Comparison:
+    subject: Subject
+    question: Question
+    runs: Sequence[Run]
+    notes: Sequence[str]
+
+    @cached_property
+    def actual(self) -> Actual | None:
+        return actually_paid(self.subject.periods, self.question.target)
+
+    @cached_property
+    def least(self) -> Micros | None:
+        """The optimum's cost, whether or not it is among the runs. None if it is out of reach."""
+        for run in self.runs:
+            if run.policy == "optimum":
+                return run.outcome.spent
+        try:
+            return optimum(self.subject.instance, self.question.target).spent
+        except TooLargeError:
+            return None
+
+
+def compare(
+    subject: Subject, question: Question, watch: Watcher = lambda _: no_progress
+) -> Comparison:
+    """A policy that is too large to run is an error only if it was asked for by name."""
+    instance, target = subject.instance, question.target
+    check_target(instance, target)
+    runs, notes = [], []
+    for policy in dict.fromkeys(question.policies or _defaults()):
+        try:
+            run = run_policy(instance, target, policy, question.pace, question.seed, watch(policy))
+        except TooLargeError as error:
+            if question.policies:
+                raise
+            notes.append(f"{policy} is left out: {error}.")
+        else:
+            runs.append(run)
+            notes.extend(_notes_on(run, question))
+    return Comparison(subject, question, runs, notes)
+
+
+def _defaults() -> list[str]:
+    try:
+        find_policy("adaptive")
+    except ValueError:
+        return [policy for policy in BUILT_IN if policy != "adaptive"]
+    return list(BUILT_IN)
+
+
+def _notes_on(run: Run, question: Question) -> list[str]:
+    notes = []
+    if run.pace and not question.pace:
+        notes.append(
+            f"{run.policy} has no continuous form, so it ran in increments of "
+            f"{format_money(run.pace.increment)}."
+        )
+    used = sum(tally.conversions > 0 for tally in run.outcome.options.values())
+    if run.policy in ("best-arm", "random-arm") and used > 1:
+        notes.append(f"{run.policy} ran out of its first option, and used {used} in all.")
+    if run.outcome.conversions < question.target:
+        notes.append(f"{run.policy} stopped short, at {run.outcome.conversions:,} conversions.")
+    return notes
