@@ -173,7 +173,12 @@ class ConversionBody(Settings):
         )
 
 
-def describe_invalid(error: ValidationError, *within: str | int) -> InputError:
+def within(error: InputError, *tables: str) -> InputError:
+    """The same fault, its field named from further out."""
+    return InputError(error.message, ".".join(filter(None, [*tables, error.field])))
+
+
+def describe_invalid(error: ValidationError, *tables: str | int) -> InputError:
     """One fault as one line that names its field. It never repeats the value, a possible secret."""
     faults = error.errors(include_url=False, include_input=False)
     # A misspelt key is also a missing one, and the spelling is the thing to fix.
@@ -184,7 +189,7 @@ def describe_invalid(error: ValidationError, *within: str | int) -> InputError:
         "model_type": "must be a table of keys and values",
         "string_pattern_mismatch": "holds a character that is not allowed",
     }.get(fault["type"], fault["msg"].removeprefix("Value error, "))
-    path: list[str | int] = [*within, *fault["loc"]]
+    path: list[str | int] = [*tables, *fault["loc"]]
     cause = fault.get("ctx", {}).get("error")
     if isinstance(cause, InputError) and cause.field:
         path.append(cause.field)

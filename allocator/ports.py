@@ -164,13 +164,22 @@ class Channel(Adapter, Protocol):
         return "live"
 
     @property
+    def unit(self) -> str | None:
+        """What its money is counted in, if it knows without asking anyone."""
+        return None
+
+    @property
     def counts_conversions(self) -> bool:
         """True if its reports hold every conversion, so that any other would count twice."""
         return False
 
     def options(self) -> Sequence[str] | None:
-        """The only options that it can spend on, or None if any name will do."""
+        """The options that it knows of, which a campaign that lists none is given."""
         return None
+
+    def accepts(self, option: str) -> bool:
+        known = self.options()
+        return known is None or option in known
 
     def destination(self, option: str) -> str:
         """Where the option's money goes, if the channel's type does not say. Never a secret.
@@ -184,7 +193,7 @@ class Channel(Adapter, Protocol):
         return ()
 
     async def attach(self, position: Position) -> None:
-        """This daemon now drives the option. Comes before any message, and again on failure."""
+        """This daemon drives the option. Comes before any message, and when the terms change."""
 
     async def send(self, message: Message) -> Report | None:
         """Take a message, perhaps a repeat. Answer with totals, or give them to the host later."""

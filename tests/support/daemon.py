@@ -11,7 +11,7 @@ TOKEN = "token-for-the-tests-0123456789"
 
 
 class Daemon:
-    """A real `allocator serve` on a free loopback port. `toml` is all but `listen` and the token."""
+    """A real `allocator serve` on a free loopback port. `toml` lacks `listen` and the token."""
 
     def __init__(self, folder, toml, *flags, env=None, name="allocator"):
         self.port = free_port()

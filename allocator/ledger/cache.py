@@ -1,0 +1,59 @@
+"""This daemon's fold of each campaign, and how it is kept in step with the database."""
+
+from collections.abc import Iterable
+
+from sqlalchemy import Connection
+
+from allocator.core.campaign import Campaign
+from allocator.core.events import Event
+from allocator.ledger import streams
+from allocator.plugins import find_policy
+
+# Start-up folds at most about this many events a campaign, whatever the ledger's length.
+_SNAPSHOT_EVERY = 2000
+
+
+class Cache:
+    def __init__(self) -> None:
+        self.campaigns: dict[str, Campaign] = {}
+        # Folds that may hold events which never committed. They are read again before any use.
+        self.doubtful: set[str] = set()
+        self._snapshot_versions: dict[str, int] = {}
+
+    def trusts(self, name: str) -> bool:
+        return name in self.campaigns and name not in self.doubtful
+
+    def catch_up(self, connection: Connection, name: str, version: int) -> list[Event] | None:
+        """Bring a campaign to at least `version`. Returns the events, or None after a reload."""
+        if not self.trusts(name):
+            snapshot = streams.read_snapshot(connection, name)
+            self._snapshot_versions[name] = snapshot.version if snapshot else 0
+            state = streams.load_state(connection, name, snapshot)
+            if state.version < version:
+                raise streams.DamagedLedgerError(f"campaign {name!r} lacks its latest events")
+            self.campaigns[name] = Campaign(name, state, find_policy)
+            self.doubtful.discard(name)
+            return None
+        campaign = self.campaigns[name]
+        if version <= campaign.state.version:
+            return []
+        missed = list(streams.read_events(connection, name, campaign.state.version))
+        for event in missed:
+            campaign.apply(event)
+        return missed
+
+    def forget(self, name: str) -> None:
+        self.campaigns.pop(name, None)
+        self.doubtful.discard(name)
+
+    def snapshot_if_due(self, connection: Connection, campaigns: Iterable[Campaign]) -> None:
+        due = {
+            campaign.name: campaign.state
+            for campaign in campaigns
+            # Spaced by the number of options too, so that its cost per event stays flat.
+            if campaign.state.version - self._snapshot_versions.get(campaign.name, 0)
+            >= max(_SNAPSHOT_EVERY, len(campaign.state.options))
+        }
+        if due:
+            streams.write_snapshots(connection, due)
+            self._snapshot_versions |= {name: state.version for name, state in due.items()}

@@ -1,0 +1,84 @@
+"""The ledger as plain records, in the forms that the API uses for money, counts and time."""
+
+import csv
+import json
+from collections.abc import Iterable, Iterator
+from datetime import UTC, datetime
+from typing import Any, TextIO
+
+from msgspec import Struct
+from msgspec.structs import asdict
+from sqlalchemy import Connection
+
+from allocator.core.errors import NotFoundError
+from allocator.core.money import format_count, format_money
+from allocator.ledger.register import list_waiting
+from allocator.ledger.streams import read_events, read_heads
+
+COLUMNS = (
+    *("campaign", "version", "at", "kind", "option", "amount", "authorized_total", "spent_total"),
+    *("id", "count", "conversions_total", "source", "by", "details"),
+)
+
+_MONEY = {"amount", "authorized_total", "spent_total", "level", "at_spend", "converted_at_spend"}
+_COUNTS = {"count", "conversions_total"}
+_TIMES = {"at", "ends_at", "occurred_at", "clicked_at", "received_at"}
+_RENAMED = {"phase": "state", "received_at": "at", "standing": "kind"}
+# Both repeat `settings`, in forms that only the daemon needs.
+_INTERNAL = {"terms", "filed"}
+_FORMULA_STARTS = ("=", "+", "-", "@", "\t", "\r", "'")
+_PAGE = 1000
+
+Record = dict[str, Any]
+
+
+def records(connection: Connection, campaign: str | None = None) -> Iterator[Record]:
+    """Each campaign's events in order, then the events that await attribution."""
+    names = sorted(read_heads(connection))
+    if campaign is not None and campaign not in names:
+        raise NotFoundError(f"there is no campaign {campaign!r}", "--campaign")
+    for name in names if campaign is None else [campaign]:
+        for version, event in enumerate(read_events(connection, name), 1):
+            kind = event.__struct_config__.tag
+            yield {"campaign": name, "version": version, "kind": kind, **_plain(event)}
+    offset = 0
+    while campaign is None and (page := list(list_waiting(connection, _PAGE, offset))):
+        yield from map(_plain, page)
+        offset += len(page)
+
+
+def write_json_lines(rows: Iterable[Record], out: TextIO) -> None:
+    out.writelines(f"{json.dumps(row)}\n" for row in rows)
+
+
+def write_csv(rows: Iterable[Record], out: TextIO) -> None:
+    writer = csv.DictWriter(out, COLUMNS, lineterminator="\n")
+    writer.writeheader()
+    for row in rows:
+        cells = {key: _as_text(row.pop(key)) for key in COLUMNS if key in row}
+        writer.writerow(cells | {"details": json.dumps(row, ensure_ascii=False) if row else ""})
+
+
+def _plain(stored: Struct) -> Record:
+    return {
+        _RENAMED.get(key, key): _outside_form(key, value)
+        for key, value in asdict(stored).items()
+        if value is not None and key not in _INTERNAL
+    }
+
+
+def _outside_form(key: str, value: Any) -> Any:
+    if key in _TIMES:
+        return datetime.fromtimestamp(value, UTC).isoformat()
+    return (
+        format_money(value) if key in _MONEY else format_count(value) if key in _COUNTS else value
+    )
+
+
+def _as_text(cell: object) -> object:
+    """A spreadsheet would run a name such as `=1+1`; after an apostrophe it stays text."""
+    return (
+        f"'{cell}"
+        if isinstance(cell, str) and cell.lstrip(" ").startswith(_FORMULA_STARTS)
+        else cell
+    )

@@ -1,0 +1,39 @@
+"""Brings a ledger's schema up to date, inside the caller's transaction."""
+
+from pathlib import Path
+
+from alembic import command
+from alembic.config import Config
+from alembic.migration import MigrationContext
+from alembic.script import ScriptDirectory
+from sqlalchemy import Connection, inspect
+
+from allocator.core.errors import InputError
+from allocator.ledger.tables import metadata
+
+
+def migrate(connection: Connection) -> None:
+    if not is_current(connection):
+        config = _config()
+        config.attributes["connection"] = connection
+        command.upgrade(config, "head")
+
+
+def is_current(connection: Connection) -> bool:
+    """Raises for a database that this release must not touch."""
+    scripts = ScriptDirectory.from_config(_config())
+    revision = MigrationContext.configure(connection).get_current_revision()
+    if revision is None:
+        if taken := sorted(set(inspect(connection).get_table_names()) & set(metadata.tables)):
+            raise InputError(f"is not a ledger, yet has a table named {taken[0]}", "database")
+    elif revision not in {script.revision for script in scripts.walk_revisions()}:
+        raise InputError(
+            f"has schema {revision}, from a later release or another program", "database"
+        )
+    return revision == scripts.get_current_head()
+
+
+def _config() -> Config:
+    config = Config()
+    config.set_main_option("script_location", str(Path(__file__).parent).replace("%", "%%"))
+    return config

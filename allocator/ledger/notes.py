@@ -1,0 +1,19 @@
+"""JSON values that adapters keep beside the ledger."""
+
+from typing import Any
+
+from sqlalchemy import Connection, insert, select, update
+
+from allocator.ledger.tables import notes
+
+
+def read_note(connection: Connection, owner: str, key: str) -> Any:
+    return connection.scalar(
+        select(notes.c.value).where(notes.c.owner == owner, notes.c.key == key)
+    )
+
+
+def write_note(connection: Connection, owner: str, key: str, value: Any) -> None:
+    existing = update(notes).where(notes.c.owner == owner, notes.c.key == key)
+    if not connection.execute(existing.values(value=value)).rowcount:
+        connection.execute(insert(notes).values(owner=owner, key=key, value=value))

@@ -1,0 +1,113 @@
+"""The register: every conversion id ever seen, and what became of it."""
+
+from collections.abc import Collection, Iterable
+from enum import StrEnum
+
+from msgspec import Struct
+from msgspec.structs import asdict
+from sqlalchemy import Connection, bindparam, func, insert, select, update
+from sqlalchemy.exc import InvalidRequestError
+
+from allocator.core.money import Micros
+from allocator.ledger.tables import conversions, deliveries
+
+_IDS_PER_QUERY = 10_000
+_FIND = select(conversions).where(conversions.c.id.in_(bindparam("ids", expanding=True)))
+_WAITING = conversions.c.reason.is_not(None)
+
+
+class Standing(StrEnum):
+    COUNTED = "counted"
+    RETRACTED = "retracted"
+    UNATTRIBUTED = "unattributed"
+    UNREADABLE = "unreadable"
+
+
+class Entry(Struct, frozen=True):
+    """A row of `conversions`. It has a `reason` while it waits for an operator."""
+
+    id: str
+    standing: str
+    source: str
+    received_at: float
+    count: Micros = 0
+    campaign: str | None = None
+    option: str | None = None
+    occurred_at: float | None = None
+    clicked_at: float | None = None
+    reason: str | None = None
+    hints: dict[str, str] | None = None
+
+
+class RaceError(InvalidRequestError):
+    """Another daemon changed what this transaction had read. Doing it again is safe."""
+
+
+class Register:
+    """One transaction's view. Nothing is written until `save`."""
+
+    def __init__(self, connection: Connection) -> None:
+        self._connection = connection
+        self._stored: dict[str, Entry | None] = {}
+        self._changed: dict[str, Entry] = {}
+        self._deliveries: set[tuple[str, str]] = set()
+
+    def fetch(self, ids: Collection[str]) -> None:
+        """Look many ids up at once, ahead of `get`."""
+        wanted = list(ids)
+        self._stored.update(dict.fromkeys(wanted))
+        for start in range(0, len(wanted), _IDS_PER_QUERY):
+            page = wanted[start : start + _IDS_PER_QUERY]
+            for row in self._connection.execute(_FIND, {"ids": page}):
+                self._stored[row.id] = Entry(*row)
+
+    def get(self, conversion_id: str) -> Entry | None:
+        if conversion_id not in self._stored:
+            self.fetch([conversion_id])
+        return self._changed.get(conversion_id) or self._stored[conversion_id]
+
+    def put(self, entry: Entry) -> None:
+        """Add or replace an entry whose id has been looked up."""
+        self._changed[entry.id] = entry
+
+    def is_new_delivery(self, source: str, delivery: str) -> bool:
+        """True only the first time that it is asked."""
+        known = select(deliveries).where(deliveries.c.source == source, deliveries.c.id == delivery)
+        if (source, delivery) in self._deliveries or self._connection.execute(known).first():
+            return False
+        self._deliveries.add((source, delivery))
+        return True
+
+    def save(self) -> None:
+        new = []
+        for entry in self._changed.values():
+            if stored := self._stored[entry.id]:
+                self._replace(stored, entry)
+            else:
+                new.append(asdict(entry))
+        if new:
+            self._connection.execute(insert(conversions), new)
+        if self._deliveries:
+            rows = [{"source": source, "id": delivery} for source, delivery in self._deliveries]
+            self._connection.execute(insert(deliveries), rows)
+
+    def _replace(self, stored: Entry, entry: Entry) -> None:
+        # An entry with no campaign is under no campaign's lock, so check that it has not moved.
+        unchanged = update(conversions).where(
+            conversions.c.id == stored.id, conversions.c.standing == stored.standing
+        )
+        if self._connection.execute(unchanged.values(asdict(entry))).rowcount != 1:
+            raise RaceError(f"conversion {stored.id!r} changed meanwhile")
+
+
+def list_waiting(connection: Connection, limit: int, offset: int = 0) -> Iterable[Entry]:
+    """Unattributed and unreadable entries, newest first."""
+    query = select(conversions).where(_WAITING).limit(limit).offset(offset)
+    newest = query.order_by(conversions.c.received_at.desc(), conversions.c.id)
+    return [Entry(*row) for row in connection.execute(newest)]
+
+
+def count_waiting(connection: Connection) -> dict[str, int]:
+    query = select(conversions.c.standing, func.count()).where(_WAITING)
+    found = connection.execute(query.group_by(conversions.c.standing))
+    return {Standing.UNATTRIBUTED: 0, Standing.UNREADABLE: 0, **dict(found.all())}

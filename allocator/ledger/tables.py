@@ -1,0 +1,85 @@
+"""The schema. A change here needs a migration, and a test holds the two together."""
+
+from sqlalchemy import (
+    JSON,
+    BigInteger,
+    Column,
+    Double,
+    Index,
+    MetaData,
+    Table,
+    Text,
+    text,
+)
+
+metadata = MetaData()
+
+# A writer locks this row before it appends, so each campaign's versions commit in order and
+# without gaps. `fence` rises whenever another daemon takes the campaign over.
+campaigns = Table(
+    "campaigns",
+    metadata,
+    Column("name", Text, primary_key=True),
+    Column("version", BigInteger, nullable=False),
+    Column("fence", BigInteger, nullable=False),
+)
+
+# Append-only: triggers refuse updates and deletes.
+events = Table(
+    "events",
+    metadata,
+    Column("campaign", Text, primary_key=True),
+    Column("version", BigInteger, primary_key=True, autoincrement=False),
+    Column("event", Text, nullable=False),
+    sqlite_with_rowid=False,
+)
+
+# Only a short cut: one in another format is ignored, and the events are folded again.
+snapshots = Table(
+    "snapshots",
+    metadata,
+    Column("campaign", Text, primary_key=True),
+    Column("format", Text, nullable=False),
+    Column("state", Text, nullable=False),
+)
+
+# The register of conversion ids. Its primary key is what counts each of them once.
+conversions = Table(
+    "conversions",
+    metadata,
+    Column("id", Text, primary_key=True),
+    Column("standing", Text, nullable=False),
+    Column("source", Text, nullable=False),
+    Column("received_at", Double, nullable=False),
+    Column("count", BigInteger, nullable=False),
+    Column("campaign", Text),
+    Column("option", Text),
+    Column("occurred_at", Double),
+    Column("clicked_at", Double),
+    Column("reason", Text),
+    Column("hints", JSON(none_as_null=True)),
+    Index(
+        "conversions_waiting",
+        "received_at",
+        sqlite_where=text("reason IS NOT NULL"),
+        postgresql_where=text("reason IS NOT NULL"),
+    ),
+    sqlite_with_rowid=False,
+)
+
+deliveries = Table(
+    "deliveries",
+    metadata,
+    Column("source", Text, primary_key=True),
+    Column("id", Text, primary_key=True),
+    sqlite_with_rowid=False,
+)
+
+# What adapters ask to have remembered.
+notes = Table(
+    "notes",
+    metadata,
+    Column("owner", Text, primary_key=True),
+    Column("key", Text, primary_key=True),
+    Column("value", JSON, nullable=False),
+)

@@ -1,0 +1,101 @@
+"""One database transaction, as the jobs that share it see it."""
+
+from collections.abc import Collection
+
+from sqlalchemy import Connection
+
+from allocator.core.campaign import Campaign
+from allocator.core.errors import ConflictError, NotFoundError
+from allocator.core.events import Configured, Event
+from allocator.ledger import streams
+from allocator.ledger.cache import Cache
+from allocator.ledger.register import Register
+from allocator.plugins import find_policy
+
+
+class FencedError(Exception):
+    """Another daemon has taken the campaign over."""
+
+
+class Transaction:
+    """Hands out campaigns that are locked and up to date, and saves what they emit."""
+
+    def __init__(self, connection: Connection, cache: Cache, shared: bool, now: float) -> None:
+        self.connection = connection
+        self.now = now
+        self.register = Register(connection)
+        self.locked: dict[str, Campaign | None] = {}
+        # What listeners have yet to hear of. None stands for anything at all.
+        self.news: dict[str, list[Event] | None] = {}
+        self.wrote = False
+        self._cache = cache
+        self._shared = shared
+        self._fences: dict[str, int] = {}
+
+    def lock(self, names: Collection[str]) -> None:
+        wanted = {name for name in names if name not in self.locked}
+        # A daemon that has the database to itself need not ask what it already knows.
+        unknown = wanted if self._shared else {n for n in wanted if not self._cache.trusts(n)}
+        heads = streams.lock_heads(self.connection, unknown) if unknown else {}
+        for name in sorted(wanted):
+            if head := heads.get(name):
+                self._fences[name] = head.fence
+                self._catch_up(name, head.version)
+            elif name in unknown:
+                self._cache.forget(name)
+            self.locked[name] = self._cache.campaigns.get(name)
+
+    def follow_all(self) -> list[str]:
+        """Catch up with every campaign, locking none. Returns their names."""
+        for name, head in streams.read_heads(self.connection).items():
+            if name not in self.locked:
+                self._catch_up(name, head.version)
+        return sorted(self._cache.campaigns)
+
+    def find(self, name: str) -> Campaign | None:
+        if name not in self.locked:
+            self.lock([name])
+        return self.locked[name]
+
+    def campaign(self, name: str) -> Campaign:
+        if campaign := self.find(name):
+            return campaign
+        raise NotFoundError(f"there is no campaign {name!r}", "campaign")
+
+    def driven(self, name: str, fence: int | None) -> Campaign:
+        """The campaign, for the one daemon that may authorize its money."""
+        campaign = self.campaign(name)
+        if self._shared and self._fences.get(name) != fence:
+            raise FencedError(name)
+        return campaign
+
+    def open(self, name: str, event: Configured) -> Campaign:
+        if self.find(name):
+            raise ConflictError(f"campaign {name!r} exists already", "name")
+        campaign = Campaign.open(name, event, find_policy)
+        self.locked[name] = self._cache.campaigns[name] = campaign
+        self.announce(name)
+        return campaign
+
+    def announce(self, name: str) -> None:
+        """Have listeners look at the whole campaign after the commit, changed or not."""
+        self.news[name] = None
+
+    def save(self) -> None:
+        changed = [c for c in self.locked.values() if c and c.unsaved]
+        streams.append(self.connection, changed)
+        self.register.save()
+        self._cache.snapshot_if_due(self.connection, changed)
+        for campaign in changed:
+            self._note(campaign.name, campaign.unsaved)
+            campaign.unsaved = []
+        self.wrote = bool(changed)
+
+    def _catch_up(self, name: str, version: int) -> None:
+        missed = self._cache.catch_up(self.connection, name, version)
+        if missed != []:
+            self._note(name, missed)
+
+    def _note(self, name: str, events: list[Event] | None) -> None:
+        earlier = self.news.get(name, [])
+        self.news[name] = None if earlier is None or events is None else earlier + events
