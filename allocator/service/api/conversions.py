@@ -1,0 +1,149 @@
+"""Routes for news: conversions, spend, webhooks, and events that await attribution."""
+
+from datetime import UTC, datetime
+from typing import Annotated, Literal
+
+from fastapi import APIRouter, HTTPException, Query, Request
+from pydantic import BaseModel, Field, TypeAdapter
+
+from allocator.core.errors import InputError, NotFoundError
+from allocator.core.messages import Report
+from allocator.core.money import format_count
+from allocator.fields import Amount, ConversionBody, Name, Settings
+from allocator.ledger.register import list_waiting
+from allocator.ports import SignatureError, Webhook
+from allocator.service.api.access import Scope
+from allocator.service.api.requests import (
+    admit,
+    described,
+    read_body,
+    read_json,
+    runner_of,
+    validate,
+)
+from allocator.service.intake import Outcome
+from allocator.service.metrics import API_SOURCE
+
+MAX_BATCH = 10_000
+
+Batch = Annotated[list[ConversionBody], Field(max_length=MAX_BATCH)]
+
+
+class Assignment(Settings):
+    campaign: Name
+    option: Name
+
+
+class SpendBody(Assignment):
+    spent_total: Amount
+
+
+class Receipt(BaseModel):
+    accepted: int = Field(description="How many changed the ledger.")
+    duplicates: int = Field(description="How many it already had.")
+
+
+class Committed(BaseModel):
+    committed: Literal[True] = True
+
+
+class WaitingEvent(BaseModel):
+    id: str
+    standing: str = Field(description="`unattributed`, or `unreadable` for a poison message.")
+    source: str
+    received_at: datetime
+    count: int | float
+    reason: str
+    hints: dict[str, str]
+
+
+_SINGLE, _BATCH = TypeAdapter(ConversionBody), TypeAdapter[list[ConversionBody]](Batch)
+_SPEND, _ASSIGNMENT = TypeAdapter(SpendBody), TypeAdapter(Assignment)
+
+router = APIRouter(tags=["conversions"])
+
+
+@router.post(
+    "/conversions", openapi_extra=described(Scope.CONVERSIONS, TypeAdapter(ConversionBody | Batch))
+)
+async def post_conversions(request: Request) -> Receipt:
+    """Count one conversion or a list, all or none. The answer comes after the commit."""
+    runner, by = admit(request, Scope.CONVERSIONS)
+    body = await read_json(request)
+    bodies = validate(_BATCH, body) if isinstance(body, list) else [validate(_SINGLE, body)]
+    return _receipt(await runner.desk.count([each.conversion() for each in bodies], by))
+
+
+@router.delete("/conversions/{id:path}", openapi_extra=described(Scope.CONVERSIONS))
+async def retract_conversion(request: Request, id: Name) -> Receipt:
+    """Take a conversion back for good, or dismiss an event that awaits attribution."""
+    runner, by = admit(request, Scope.CONVERSIONS)
+    return _receipt([await runner.desk.retract(id, by)])
+
+
+@router.post("/spend", openapi_extra=described(Scope.SPEND, _SPEND))
+async def post_spend(request: Request) -> Committed:
+    """Report all that an option has spent so far. A total below the ledger's changes nothing."""
+    runner, _ = admit(request, Scope.SPEND)
+    body = validate(_SPEND, await read_json(request))
+    try:
+        await runner.desk.report(body.campaign, body.option, Report(body.spent_total), API_SOURCE)
+    except NotFoundError as error:
+        raise InputError(error.message, error.field) from None
+    return Committed()
+
+
+@router.get("/webhooks/{source}", operation_id="receive_postback")
+@router.post("/webhooks/{source}")
+async def receive_webhook(request: Request, source: str) -> Committed:
+    """Take a sender's own format, authenticated by its own signature or URL token."""
+    runner = runner_of(request)
+    if source not in runner.sources:
+        raise NotFoundError("there is no such source", "source")
+    query = request.scope["query_string"].decode(errors="replace")
+    webhook = Webhook(request.method, dict(request.headers), query, await read_body(request))
+    try:
+        await runner.sources[source].receive(webhook)
+    except SignatureError as error:
+        runner.metrics.webhook_refusal(source, "signature")
+        raise HTTPException(401, str(error)) from None
+    except InputError:
+        runner.metrics.webhook_refusal(source, "malformed")
+        raise
+    return Committed()
+
+
+@router.get("/unattributed", openapi_extra=described(Scope.READ))
+async def list_unattributed(
+    request: Request,
+    limit: Annotated[int, Query(ge=1, le=1000)] = 100,
+    offset: Annotated[int, Query(ge=0, le=10**9)] = 0,
+) -> list[WaitingEvent]:
+    """Authentic events that fit no option, newest first."""
+    runner, _ = admit(request, Scope.READ)
+    entries = await runner.ledger.read(lambda connection: list_waiting(connection, limit, offset))
+    return [
+        WaitingEvent(
+            id=entry.id,
+            standing=entry.standing,
+            source=entry.source,
+            received_at=datetime.fromtimestamp(entry.received_at, UTC),
+            count=format_count(entry.count),
+            reason=entry.reason or "",
+            hints=entry.hints or {},
+        )
+        for entry in entries
+    ]
+
+
+@router.post("/unattributed/{id:path}/assign", openapi_extra=described(Scope.OPERATE, _ASSIGNMENT))
+async def assign_unattributed(request: Request, id: Name) -> Receipt:
+    """Count a kept event for the given option."""
+    runner, by = admit(request, Scope.OPERATE)
+    body = validate(_ASSIGNMENT, await read_json(request))
+    return _receipt([await runner.desk.assign(id, body.campaign, body.option, by)])
+
+
+def _receipt(outcomes: list[Outcome]) -> Receipt:
+    duplicates = outcomes.count(Outcome.DUPLICATE)
+    return Receipt(accepted=len(outcomes) - duplicates, duplicates=duplicates)

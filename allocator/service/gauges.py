@@ -1,0 +1,155 @@
+"""Metrics that are read off the ledger at each scrape, and so survive a restart.
+
+They are gauges, as conversions can be retracted and spend restated. A campaign's series come
+only from the daemon that drives it, so that a sum over replicas counts it once.
+"""
+
+from collections import Counter
+from collections.abc import Iterator, Mapping
+from importlib.metadata import version
+
+from prometheus_client.core import GaugeMetricFamily
+from prometheus_client.registry import Collector
+
+from allocator.core import limits
+from allocator.core.campaign import Campaign
+from allocator.core.events import Phase
+from allocator.core.money import ONE
+from allocator.service import outlook, status
+from allocator.service.runner import Runner
+
+_CAMPAIGN = ("campaign",)
+_MONEY = ("campaign", "unit")
+_OPTION = ("campaign", "option")
+_OPTION_MONEY = ("campaign", "option", "unit")
+
+GAUGES: dict[str, tuple[tuple[str, ...], str]] = {
+    "build_info": (("version",), "Always 1."),
+    "healthy": ((), "1 unless a background task has died."),
+    "ledger_writable": ((), "1 unless the last commit failed."),
+    "unattributed": (("standing",), "Events that wait for an operator."),
+    "channel_set_aside_options": (("channel",), "Options that their channel cannot serve."),
+    "campaign_info": (("campaign", "unit", "policy", "mode"), "Always 1."),
+    "campaign_state": (("campaign", "state"), "1 for the campaign's state, 0 for the others."),
+    "campaign_blocked": (("campaign", "by"), "1 if a running campaign can hand out nothing."),
+    "progress_ratio": (_CAMPAIGN, "Conversions over the target."),
+    "target": (_CAMPAIGN, "Conversions wanted."),
+    "conversions": (_CAMPAIGN, "Conversions counted, less retractions."),
+    "budget": (_MONEY, "The hard cap."),
+    "authorized": (_MONEY, "Money handed to channels."),
+    "spent": (_MONEY, "Money that channels report spent."),
+    "overdelivered": (_MONEY, "Spend beyond what was authorized."),
+    "water_level": (_MONEY, "The highest level that every stash has reached."),
+    "tick_interval_seconds": (_CAMPAIGN, "The configured time between ticks."),
+    "last_increment_timestamp_seconds": (_CAMPAIGN, "When money was last authorized."),
+    "expected_conversions": (_CAMPAIGN, "Conversions paid for and still on their way."),
+    "forecast_cost": ((*_MONEY, "bound"), "Money still to spend to reach the target."),
+    "forecast_duration_seconds": (_CAMPAIGN, "Time still needed to reach the target."),
+    "forecast_budget_short": (_CAMPAIGN, "1 if the budget is not expected to reach the target."),
+    "option_conversions": (_OPTION, "The option's conversions."),
+    "option_authorized": (_OPTION_MONEY, "Money handed to the option's channel."),
+    "option_spent": (_OPTION_MONEY, "Money that the option has spent."),
+    "option_stash": (_OPTION_MONEY, "Money given to the option since its last conversion."),
+    "option_next_cost": ((*_OPTION_MONEY, "bound"), "The estimated cost of its next conversion."),
+}
+
+Sample = tuple[str, tuple[str, ...], float]
+
+
+class Gauges(Collector):
+    def __init__(self, runner: Runner) -> None:
+        self.waiting: Mapping[str, int] = {}
+        self._runner = runner
+        self._version = version("balgreedy-allocator")
+
+    def collect(self) -> Iterator[GaugeMetricFamily]:
+        families = {
+            name: GaugeMetricFamily(f"allocator_{name}", about, labels=labels)
+            for name, (labels, about) in GAUGES.items()
+        }
+        for name, labels, value in self._samples():
+            families[name].add_metric(labels, value)
+        yield from families.values()
+
+    def _samples(self) -> Iterator[Sample]:
+        runner = self._runner
+        yield "build_info", (self._version,), 1
+        yield "healthy", (), not runner.failure
+        yield "ledger_writable", (), not runner.ledger.failure
+        for standing, count in self.waiting.items():
+            yield "unattributed", (str(standing),), count
+        set_aside = Counter(dict.fromkeys(runner.channels, 0))
+        for name, campaign in runner.ledger.glance().items():
+            if name in runner.drivers or not runner.ledger.database.shared:
+                yield from self._campaign(campaign)
+                yield from _options(campaign)
+                yield from _outlook(campaign, runner.ledger.now())
+                options = campaign.state.options.values()
+                channels = (o.terms.channel for o in options if o.set_aside)
+                set_aside.update(each for each in channels if each in runner.channels)
+        for channel, count in set_aside.items():
+            yield "channel_set_aside_options", (channel,), count
+
+    def _campaign(self, campaign: Campaign) -> Iterator[Sample]:
+        state, terms = campaign.state, campaign.state.terms
+        plain, money = (campaign.name,), (campaign.name, terms.unit)
+        mode = status.mode_of(state, self._runner.channels)
+        yield "campaign_info", (*money, terms.policy, mode), 1
+        for phase in Phase:
+            yield "campaign_state", (*plain, phase.value), state.phase is phase
+        blocker = _blocker(campaign)
+        for each in ("channel", "limit"):
+            yield "campaign_blocked", (*plain, each), blocker == each
+        yield "progress_ratio", plain, min(1, state.conversions / terms.target)
+        yield "target", plain, terms.target / ONE
+        yield "conversions", plain, state.conversions / ONE
+        yield "budget", money, terms.budget / ONE
+        yield "authorized", money, status.authorized(state) / ONE
+        yield "spent", money, state.spent / ONE
+        yield "overdelivered", money, sum(o.overdelivered for o in state.options.values()) / ONE
+        yield "water_level", money, status.water_level(state) / ONE
+        yield "tick_interval_seconds", plain, terms.tick_seconds
+        if state.last_increment:
+            yield "last_increment_timestamp_seconds", plain, state.last_increment.at
+
+
+def _blocker(campaign: Campaign) -> str | None:
+    """Tells a stall, which needs someone, from a cap or a pause doing its job."""
+    state = campaign.state
+    if state.phase is not Phase.RUNNING or not limits.campaign_obstacle(state):
+        return None
+    usable = [o for o in state.options.values() if not (o.paused_by or o.exhausted)]
+    if limits.campaign_room(state) <= 0:
+        return "channel" if any(o.undelivered for o in usable) else "limit"
+    return "channel" if any(o.set_aside or o.unspent for o in usable) else "limit"
+
+
+def _options(campaign: Campaign) -> Iterator[Sample]:
+    for name, option in campaign.state.options.items():
+        money = (campaign.name, name, campaign.state.terms.unit)
+        yield "option_conversions", (campaign.name, name), option.conversions / ONE
+        yield "option_authorized", money, option.authorized / ONE
+        yield "option_spent", money, option.spent / ONE
+        yield "option_stash", money, option.stash / ONE
+
+
+def _outlook(campaign: Campaign, now: float) -> Iterator[Sample]:
+    plain, unit = (campaign.name,), campaign.state.terms.unit
+    for option, cost in outlook.next_costs(campaign, now).items():
+        yield from _bounds("option_next_cost", (*plain, option, unit), cost)
+    if forecast := outlook.forecast(campaign, now):
+        yield "expected_conversions", plain, forecast.expected_conversions
+        yield "forecast_budget_short", plain, forecast.budget_suffices is False
+        if forecast.cost_to_target:
+            yield from _bounds("forecast_cost", (*plain, unit), forecast.cost_to_target)
+        if forecast.seconds_to_target is not None:
+            yield "forecast_duration_seconds", plain, forecast.seconds_to_target
+
+
+def _bounds(name: str, labels: tuple[str, ...], estimate: outlook.Estimate) -> Iterator[Sample]:
+    for bound, value in (
+        ("low", estimate.low),
+        ("estimate", estimate.value),
+        ("high", estimate.high),
+    ):
+        yield name, (*labels, bound), float(value)
