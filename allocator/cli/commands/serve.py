@@ -1,0 +1,45 @@
+import json
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from allocator.cli.flags import DEFAULT_CONFIG, ConfigFile
+
+app = typer.Typer()
+
+
+@app.command(rich_help_panel="Run the service")
+def serve(
+    config: ConfigFile = DEFAULT_CONFIG,
+    exit_when_done: Annotated[
+        bool,
+        typer.Option(
+            "--exit-when-done", help="Exit once no campaign can go on, and print their statuses."
+        ),
+    ] = False,
+) -> None:
+    """Run the daemon until SIGTERM or Ctrl-C."""
+    from allocator.cli.daemon import run
+
+    if not run(_serve(config, exit_when_done)):
+        raise typer.Exit(1)
+
+
+async def _serve(path: Path, exit_when_done: bool) -> bool:
+    from allocator.cli.config import load_config
+    from allocator.cli.daemon import running, until_either
+    from allocator.service.api.campaigns import all_statuses
+    from allocator.service.ending import until_over
+    from allocator.service.logs import configure_logging
+
+    config = load_config(path)
+    configure_logging(config.settings.log_level, config.settings.log_format)
+    async with running(config) as daemon:
+        if exit_when_done:
+            await until_either(daemon, until_over(daemon.runner))
+            statuses = await all_statuses(daemon.runner)
+            print(json.dumps([status.model_dump(mode="json") for status in statuses], indent=2))
+        else:
+            await daemon.told_to_stop.wait()
+    return not daemon.runner.failure
