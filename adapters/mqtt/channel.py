@@ -1,0 +1,125 @@
+"""Publishes increments and stops, and takes in the bidder's spend reports.
+
+A broker's acknowledgement does not mean that the bidder has the message: a restart or a full
+queue drops it silently. Each option's latest message is therefore repeated until it is answered.
+It carries the total, so it makes up for any before it. Retaining it instead would hand a new
+bidder the authorization of a ledger long gone.
+"""
+
+import asyncio
+import uuid
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Annotated, Any
+
+from pydantic import Field
+
+from adapters.bidder import Answer, Id, encode
+from adapters.mqtt.poison import Receipt
+from adapters.mqtt.session import Session
+from adapters.mqtt.settings import BrokerSettings, level
+from allocator.ports import (
+    Channel,
+    Duration,
+    Host,
+    Increment,
+    Message,
+    Name,
+    Position,
+    Stop,
+    format_money,
+)
+
+# The wait between repeats doubles, up to this many times the first.
+LONGEST_REPEAT = 12
+
+
+class MqttChannelSettings(BrokerSettings):
+    repeat_after: Annotated[Duration, Field(ge=0.01)] = 5.0
+
+
+class SpendReport(Answer):
+    campaign: Name
+    option: Name
+    id: Id | None = None
+
+    def answers(self, message: Message) -> bool:
+        """Whether the bidder has the message, or has nothing left to spend either way."""
+        spent_all = self.spent_total >= message.authorized_total
+        return self.id == message.id or spent_all or bool(self.exhausted)
+
+
+@dataclass(slots=True)
+class _Unanswered:
+    message: Message
+    wait: float
+    due: float
+
+
+class MqttChannel(Channel):
+    settings_model = MqttChannelSettings
+
+    def __init__(self, settings: MqttChannelSettings, host: Host) -> None:
+        self._settings = settings
+        self._host = host
+        self._session = Session(settings, host, "spend", self._report)
+        self._unanswered: dict[tuple[str, str], _Unanswered] = {}
+
+    async def run(self) -> None:
+        async with asyncio.TaskGroup() as tasks:
+            tasks.create_task(self._session.run())
+            tasks.create_task(self._repeat())
+
+    async def check(self, positions: Sequence[Position]) -> Sequence[str]:
+        return [f"messages go to {self._session.topic}/increments/# at {self._settings.url}"]
+
+    async def attach(self, position: Position) -> None:
+        """What an earlier daemon left unanswered may be lost: say again where things stand."""
+        campaign, option, unit = position.campaign, position.option, position.unit
+        key = f"reminder-{uuid.uuid4().hex}"
+        if position.spending and position.spent_total < position.delivered_total:
+            self._await_answer(Increment(key, campaign, option, 0, position.delivered_total, unit))
+        elif not position.spending and position.spent_total < position.authorized_total:
+            self._await_answer(Stop(key, campaign, option, position.authorized_total, unit))
+
+    async def send(self, message: Message) -> None:
+        self._await_answer(message)
+        await self._session.publish(self._topic(message), encode(message))
+
+    async def detach(self, campaign: str) -> None:
+        self._unanswered = {key: u for key, u in self._unanswered.items() if key[0] != campaign}
+
+    def _topic(self, message: Message) -> str:
+        # Stops share the topic with increments, which keeps the two in order.
+        return f"{self._session.topic}/increments/{level(message.campaign)}/{level(message.option)}"
+
+    def _await_answer(self, message: Message) -> None:
+        wait = self._settings.repeat_after
+        unanswered = _Unanswered(message, wait, self._host.now() + wait)
+        self._unanswered[message.campaign, message.option] = unanswered
+
+    async def _repeat(self) -> None:
+        first_wait = self._settings.repeat_after
+        while True:
+            await asyncio.sleep(first_wait / 2)
+            now = self._host.now()
+            for each in self._unanswered.values():
+                if each.due <= now and self._session.post(
+                    self._topic(each.message), encode(each.message)
+                ):
+                    each.wait = min(2 * each.wait, LONGEST_REPEAT * first_wait)
+                    each.due = now + each.wait
+
+    async def _report(self, topic: str, document: Any) -> list[Receipt]:
+        spend = SpendReport.read(document)
+        key = spend.campaign, spend.option
+        await self._host.report(*key, spend.report(*key))
+        if (waiting := self._unanswered.get(key)) and spend.answers(waiting.message):
+            del self._unanswered[key]
+        receipt = {
+            "campaign": spend.campaign,
+            "option": spend.option,
+            "spent_total": format_money(spend.spent_total),
+            "status": "committed",
+        }
+        return [{"id": spend.id, **receipt} if spend.id else receipt]

@@ -1,0 +1,136 @@
+"""One connection to a broker. This is the only module that reaches into aiomqtt's private parts.
+
+As it comes, aiomqtt acknowledges a message on receipt, buffers without limit or else discards,
+and takes a refused publication for a success. Each of those can lose a conversion or a stop.
+"""
+
+import asyncio
+from collections import deque
+from collections.abc import AsyncIterator, Awaitable
+from contextlib import asynccontextmanager
+from typing import Any, TypeVar
+
+import aiomqtt
+from paho.mqtt.client import MQTTMessage
+from paho.mqtt.packettypes import PacketTypes
+from paho.mqtt.reasoncodes import ReasonCode
+
+MAX_HELD_MESSAGES = 1000
+MAX_HELD_BYTES = 8 * 1024 * 1024
+MAX_UNSENT_MESSAGES = 20_000
+GOODBYE_SECONDS = 2
+
+_T = TypeVar("_T")
+
+
+class Connection(aiomqtt.Client):
+    """Used once: a packet id means nothing on the next connection."""
+
+    def __init__(self, hostname: str, port: int, **options: Any) -> None:
+        super().__init__(
+            hostname, port, max_queued_outgoing_messages=MAX_UNSENT_MESSAGES, **options
+        )
+        self._client.manual_ack_set(True)
+        self._held: deque[MQTTMessage] = deque()
+        self._held_bytes = 0
+        self._arrival = asyncio.Event()
+        self._paused = False
+        self._replies: dict[int, asyncio.Future[ReasonCode]] = {}
+
+    @asynccontextmanager
+    async def opened(self) -> AsyncIterator[None]:
+        """Connects, and afterwards leaves in a way that has the broker publish our will."""
+        try:
+            await self.__aenter__()
+            try:
+                yield
+            finally:
+                if not self._disconnected.done():
+                    reason = ReasonCode(PacketTypes.DISCONNECT, "Disconnect with will message")
+                    self._client.disconnect(reason)
+                    await asyncio.wait([self._disconnected], timeout=GOODBYE_SECONDS)
+        finally:
+            self._client._sock_close()
+            if not self._disconnected.cancel():
+                self._disconnected.exception()  # seen, so that asyncio does not log it
+
+    async def lost(self) -> None:
+        """Raises `MqttError` as soon as the connection ends."""
+        await asyncio.wait([self._disconnected])
+        raise aiomqtt.MqttError("the connection was lost")
+
+    async def take(self) -> list[MQTTMessage]:
+        """All that has arrived, in order and unacknowledged. Waits for at least one."""
+        await self._arrival.wait()
+        self._arrival.clear()
+        batch = list(self._held)
+        self._held.clear()
+        self._held_bytes = 0
+        if self._paused and (sock := self._client.socket()):
+            self._paused = False
+            self._loop.add_reader(sock.fileno(), self._read)
+            self._read()
+        return batch
+
+    def acknowledge(self, message: MQTTMessage) -> None:
+        self._client.ack(message.mid, message.qos)
+
+    def post(self, topic: str, payload: bytes, *, retain: bool = False) -> None:
+        """Publish without waiting to learn the outcome."""
+        self._client.publish(topic, payload, qos=1, retain=retain)
+
+    async def deliver(self, topic: str, payload: bytes) -> ReasonCode:
+        """Publish, and return the broker's verdict."""
+        sent = self._client.publish(topic, payload, qos=1)
+        if sent.rc:
+            raise aiomqtt.MqttCodeError(sent.rc)
+        reply = self._replies[sent.mid] = asyncio.Future[ReasonCode]()
+        either: list[asyncio.Future[Any]] = [reply, self._disconnected]
+        try:
+            await asyncio.wait(either, timeout=self.timeout, return_when=asyncio.FIRST_COMPLETED)
+        finally:
+            self._replies.pop(sent.mid, None)
+        if not reply.done():
+            raise aiomqtt.MqttError("the message was not acknowledged")
+        return reply.result()
+
+    def _on_publish(self, client: Any, data: Any, mid: int, reason: ReasonCode, _: Any) -> None:
+        if reply := self._replies.pop(mid, None):
+            reply.set_result(reason)
+
+    def _on_message(self, client: Any, userdata: Any, message: MQTTMessage) -> None:
+        self._held.append(message)
+        self._held_bytes += len(message.payload)
+        self._arrival.set()
+        # Receive Maximum is not enough: it does not cover QoS 0, and Mosquitto overruns it with
+        # a backlog. Leaving the socket unread keeps the rest with the broker.
+        full = len(self._held) > MAX_HELD_MESSAGES or self._held_bytes > MAX_HELD_BYTES
+        if full and not self._paused:
+            self._paused = True
+            self._loop.remove_reader(client.socket().fileno())
+
+    def _read(self) -> None:
+        try:
+            self._client.loop_read()
+            # TLS may hold decrypted bytes that no longer show on the socket.
+            while getattr(self._client.socket(), "pending", int)():
+                self._client.loop_read()
+        except Exception as error:
+            if not self._disconnected.done():
+                self._disconnected.set_exception(error)
+
+    def _on_socket_register_write(self, client: Any, userdata: Any, sock: Any) -> None:
+        # aiomqtt registers on a later turn of the loop, when the descriptor may be another's.
+        def register() -> None:
+            if client.socket() is sock:
+                self._loop.add_writer(sock.fileno(), client.loop_write)
+
+        self._loop.call_soon_threadsafe(register)
+
+    async def _wait_for(self, fut: Awaitable[_T], timeout: float | None) -> _T:
+        # Python 3.11's `wait_for` can swallow a cancellation, and the daemon would never exit.
+        try:
+            async with asyncio.timeout(timeout or self.timeout):
+                return await asyncio.shield(fut)
+        except TimeoutError:
+            raise aiomqtt.MqttError("the broker did not answer in time") from None

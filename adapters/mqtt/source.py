@@ -1,0 +1,41 @@
+"""Conversions that arrive over MQTT, in the forms that the standard webhook source takes."""
+
+from typing import Any
+
+from adapters.attribution import PlainRules
+from adapters.mqtt.poison import Receipt, poison
+from adapters.mqtt.session import Session
+from adapters.mqtt.settings import BrokerSettings
+from allocator.ports import Host, InputError, News, Source
+
+
+class MqttSourceSettings(BrokerSettings, PlainRules):
+    pass
+
+
+class MqttSource(Source):
+    settings_model = MqttSourceSettings
+
+    def __init__(self, settings: MqttSourceSettings, host: Host) -> None:
+        self._rules = settings
+        self._host = host
+        self._session = Session(settings, host, "conversions", self._record)
+
+    async def run(self) -> None:
+        await self._session.run()
+
+    async def _record(self, topic: str, document: Any) -> list[Receipt]:
+        events = document if isinstance(document, list) else [document]
+        outcomes = [self._read(topic, event) for event in events]
+        if news := [each for each, _ in outcomes if each]:
+            await self._host.record(news)
+        return [receipt for _, receipt in outcomes]
+
+    def _read(self, topic: str, event: Any) -> tuple[News | None, Receipt]:
+        """Nobody sees a refusal here, so one bad item must not take its list with it."""
+        try:
+            news = self._rules.read(event)
+        except InputError as error:
+            return poison(self._host.name, topic, event, error)
+        status = "committed" if news else "ignored"
+        return news, {"id": self._rules.order(event) or "", "status": status}
