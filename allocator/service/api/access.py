@@ -3,7 +3,8 @@
 from collections.abc import Iterable
 from enum import StrEnum
 from hashlib import sha256
-from hmac import compare_digest
+from hmac import compare_digest, digest
+from secrets import token_hex
 from typing import NamedTuple
 
 from fastapi import HTTPException, Request
@@ -16,6 +17,13 @@ class Scope(StrEnum):
     OPERATE = "operate"
 
 
+class Purpose(StrEnum):
+    """What a ticket is for. One made for either purpose is no good for the other."""
+
+    SESSION = "session"
+    LINK = "link"
+
+
 class Credential(NamedTuple):
     name: str
     digest: bytes
@@ -24,6 +32,18 @@ class Credential(NamedTuple):
     @classmethod
     def of(cls, name: str, token: str, scopes: Iterable[Scope] = Scope) -> "Credential":
         return cls(name, sha256(token.encode()).digest(), frozenset(scopes))
+
+    def ticket(self, purpose: Purpose, expires_at: float) -> str:
+        """Stands in for the token until it expires.
+
+        The token is its key, so it needs no storage, holds on every daemon that has the token,
+        and dies with it.
+        """
+        claim = f"{int(expires_at)}.{token_hex(8)}"
+        return f"{claim}.{self.seal(purpose, claim)}"
+
+    def seal(self, purpose: Purpose, claim: str) -> str:
+        return digest(self.digest, f"{purpose}.{claim}".encode(), sha256)[:16].hex()
 
 
 class Access:
@@ -48,6 +68,16 @@ class Access:
 
     def find(self, token: bytes) -> Credential | None:
         # Digests have one length, so the time taken tells nothing, not even a token's length.
-        digest = sha256(token).digest()
-        matches = [each for each in self._credentials if compare_digest(each.digest, digest)]
+        given = sha256(token).digest()
+        matches = [each for each in self._credentials if compare_digest(each.digest, given)]
         return matches[0] if matches else None
+
+    def redeem(self, ticket: str, purpose: Purpose, now: float) -> Credential | None:
+        """Whose ticket it is, if it is genuine and has not expired."""
+        if not ticket.isascii():
+            return None
+        claim, _, seal = ticket.rpartition(".")
+        for each in self._credentials:
+            if compare_digest(each.seal(purpose, claim), seal):
+                return each if now < int(claim.partition(".")[0]) else None
+        return None

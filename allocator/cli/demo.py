@@ -1,0 +1,124 @@
+"""The real daemon on a simulated market, then its bill beside two yardsticks."""
+
+import asyncio
+from collections.abc import AsyncIterator
+from pathlib import Path
+from secrets import token_urlsafe
+from tempfile import TemporaryDirectory
+from typing import Any, TypeAlias
+
+from rich.console import Console, Group
+from rich.live import Live
+from rich.table import Column, Table
+
+from adapters.mock import HiddenCosts, MockSettings
+from allocator.cli.config import check_config
+from allocator.cli.daemon import Daemon, running, until_either
+from allocator.cli.views import money, options_table, summary
+from allocator.core.money import format_money, to_micros
+from allocator.lab import continuous, offline
+from allocator.service.api.access import Credential, Purpose
+from allocator.service.api.campaigns import all_statuses
+from allocator.service.logs import configure_logging
+
+Status: TypeAlias = dict[str, Any]
+
+# Few ticks of many increments: a tick waits for the disk, so a slow disk must fit in its period.
+CAMPAIGN = {
+    "target": 150,
+    "budget": "1000",
+    "unit": "USD",
+    "increment": "0.10",
+    "tick_budget": "5",
+    "tick": "0.2s",
+}
+_LINK_SECONDS = 3600
+_REDRAW_SECONDS = 0.2
+_LINES_WHEN_PIPED = 10
+
+
+async def run_demo(seed: int, keep_serving: bool) -> bool:
+    """False if the daemon failed."""
+    configure_logging("warning", "text")
+    console, token = Console(highlight=False, markup=False), token_urlsafe()
+    document = {
+        "listen": "127.0.0.1:0",
+        "api_token": token,
+        "channels": {"market": {"type": "mock", "seed": seed}},
+        "campaigns": {"demo": CAMPAIGN},
+    }
+    with TemporaryDirectory(prefix="allocator-demo-") as folder:
+        async with running(check_config(document, Path(folder))) as daemon:
+            _introduce(console, daemon, token)
+            await until_either(daemon, _watch(console, daemon))
+            if (status := await _status(daemon))["state"] == "done":
+                console.print("", _comparison(status, MockSettings(seed=seed)), "", sep="\n")
+            if keep_serving:
+                console.print("Still serving. Raise the target in the dashboard, or press Ctrl-C.")
+                await daemon.told_to_stop.wait()
+            else:
+                console.print("To explore the dashboard at leisure: allocator demo --keep-serving")
+    return not daemon.runner.trouble
+
+
+def _introduce(console: Console, daemon: Daemon, token: str) -> None:
+    expires_at = daemon.runner.ledger.now() + _LINK_SECONDS
+    code = Credential.of("", token).ticket(Purpose.LINK, expires_at)
+    console.print(
+        f"Buying {CAMPAIGN['target']} conversions from simulated audiences of hidden, rising cost.",
+        "Money always goes to the smallest stash: the one paid least since it last converted.",
+        f"Dashboard: {daemon.url}/#code={code}\n",
+        sep="\n",
+        soft_wrap=True,
+    )
+
+
+async def _watch(console: Console, daemon: Daemon) -> None:
+    # A pipe gets only the last frame of a live display, so it is given lines along the way.
+    piped, lines = not console.is_terminal or console.is_dumb_terminal, 0
+    with Live(console=console, auto_refresh=False) as live:
+        async for status in _until_stopped(daemon):
+            live.update(Group(summary(status), options_table(status)), refresh=True)
+            due = status["conversions"] * _LINES_WHEN_PIPED // status["target"]
+            if piped and due > lines:
+                lines = due
+                console.print(_progress_line(status), soft_wrap=True)
+        if piped:
+            console.print()
+    if piped:
+        console.print()
+
+
+async def _until_stopped(daemon: Daemon) -> AsyncIterator[Status]:
+    """A pause is not the end, as whoever paused it in the dashboard can resume it."""
+    while True:
+        yield (status := await _status(daemon))
+        if status["state"] not in ("running", "paused") or daemon.runner.trouble:
+            return
+        await asyncio.sleep(_REDRAW_SECONDS)
+
+
+async def _status(daemon: Daemon) -> Status:
+    return (await all_statuses(daemon.runner))[0].model_dump(mode="json")
+
+
+def _progress_line(status: Status) -> str:
+    each = ", ".join(f"{name} {o['conversions']}" for name, o in status["options"].items())
+    return f"{status['conversions']:>3} for {money(status['spent']):>6} {status['unit']}: {each}"
+
+
+def _comparison(status: Status, market: MockSettings) -> Table:
+    spent, target = to_micros(status["spent"]), status["target"]
+    # Neither yardstick gives one option more than the campaign paid for all of them.
+    costs = {name: HiddenCosts(market, name).beyond(spent) for name in status["options"]}
+    least = offline.optimum(costs, target).spent
+    bills = {
+        "BalGreedy, as it just ran": spent,
+        "An even split": continuous.uniform(costs, target).spent,
+        "The optimum, knowing every cost": least,
+    }
+    figures = (Column(name, justify="right") for name in (status["unit"], "over the optimum"))
+    table = Table(f"{target} conversions on the same costs", *figures, box=None, pad_edge=False)
+    for name, bill in bills.items():
+        table.add_row(name, money(format_money(bill)), f"{bill / least - 1:.0%}")
+    return table
