@@ -7,7 +7,7 @@ Each command checks the state, then emits events, which are folded in at once an
 from collections.abc import Iterable
 from typing import Self
 
-from allocator.core import events, limits
+from allocator.core import events, limits, stopping
 from allocator.core.errors import ConflictError, InputError, NotFoundError
 from allocator.core.events import Phase
 from allocator.core.messages import Conversion, Report
@@ -64,7 +64,9 @@ class Campaign:
         if state.phase not in ACTIVE:
             return authorized
         self._keep_calendar(now)
-        for _ in range(terms.tick_budget // terms.increment):
+        wanted = stopping.increments_wanted(state, now)
+        self._wait_or_go_on(wanted, now)
+        for _ in range(wanted):
             room = limits.campaign_room(state)
             choice = self._current_policy().pick(now) if room > 0 else None
             if choice is None:
@@ -228,6 +230,11 @@ class Campaign:
                 self._policy.withdraw(option)
         self._changed.clear()
         return self._policy
+
+    def _wait_or_go_on(self, increments_wanted: int, now: float) -> None:
+        phase = Phase.RUNNING if increments_wanted else Phase.WAITING
+        if phase is not self.state.phase:
+            self._emit(events.PhaseChanged(now, phase))
 
     def _keep_calendar(self, now: float) -> None:
         if now >= self.state.day_ends_at:

@@ -5,6 +5,13 @@ from msgspec import Struct
 from allocator.core.money import Micros
 
 
+class Prior(Struct, frozen=True):
+    """What an option spent and brought lately, before this campaign."""
+
+    spend: Micros
+    conversions: Micros
+
+
 class OptionTerms(Struct, frozen=True, omit_defaults=True):
     channel: str
     cap: Micros | None = None
@@ -12,6 +19,7 @@ class OptionTerms(Struct, frozen=True, omit_defaults=True):
     # What the channel stood for when the option was set up. Totals mean nothing to another
     # destination: a real bidder handed a simulation's total would spend all of it at once.
     destination: str = ""
+    prior: Prior | None = None
 
 
 class Terms(Struct, frozen=True, omit_defaults=True):

@@ -1,0 +1,126 @@
+"""What is learned about a campaign as a whole."""
+
+from math import exp, log
+
+from msgspec import Struct, field
+
+from allocator.core.learning.delay import Delay
+from allocator.core.learning.trail import Mark, Trail
+from allocator.core.money import ONE, Micros
+from allocator.core.terms import Prior, Terms
+
+# The recent rate is taken over this part of the conversions, and over no fewer than this many.
+_RECENT_PART = 0.25
+_RECENT_LEAST = 30 * ONE
+# Costs are taken to be exponential with the weight of this many comparisons.
+_DISPERSION_PRIOR = 4
+_DISPERSION_MEMORY = 500
+# A larger surprise is a change in cost, not noise.
+_LARGEST_SURPRISE = 8.0
+# However long a past report is, costs may since have moved by 1/sqrt(16), a quarter.
+_PAST_WORTH = 16 * ONE
+
+
+class Bearings(Struct, frozen=True, omit_defaults=True):
+    """The campaign-wide figures that every option is judged by, as of `at`.
+
+    They are taken only now and then, so that between times a decision need look only at the
+    options that changed, and yet depends on nothing but the state.
+    """
+
+    at: float = 0.0
+    rate: float = 0.0
+    progress: Micros = 0
+    remaining: float = 0.0
+    dispersion: float = 1.0
+    shares: tuple[float, ...] = ()
+
+
+class Lessons(Struct, omit_defaults=True):
+    """`dispersion` is the variance of a count over its mean: 1 for exponential costs."""
+
+    trail: Trail = field(default_factory=Trail)
+    delay: Delay = field(default_factory=Delay)
+    dispersion: float = 1.0
+    comparisons: int = 0
+    bearings: Bearings = Bearings()
+    bearings_due: int = 0
+    past: tuple[float, float] = (0.0, 0.0)
+    first_increment_at: float | None = None
+    last_increment_at: float = 0.0
+    lately_authorized: float = 0.0
+
+    def take_terms(self, old: Terms, terms: Terms) -> None:
+        if terms.expected_delay_seconds != old.expected_delay_seconds:
+            self.delay = Delay()
+        priors = [option.prior for option in terms.options.values() if option.prior]
+        whole = Prior(sum(p.spend for p in priors), sum(p.conversions for p in priors))
+        self.past = worth(whole) if whole.conversions else (0.0, 0.0)
+
+    def note_increment(self, amount: Micros, now: float, expected_delay: float | None) -> None:
+        if self.first_increment_at is None:
+            self.first_increment_at = now
+        if expected_delay:
+            self.lately_authorized = self.authorized_lately(now, expected_delay) + amount
+        self.last_increment_at = now
+
+    def authorized_lately(self, now: float, expected_delay: float) -> float:
+        """Authorizations fade, so that money that a channel never spends is not awaited."""
+        return self.lately_authorized * exp(-abs(now - self.last_increment_at) / expected_delay)
+
+    def note_click(self, clicked_at: float, now: float, expected: float) -> None:
+        """A click from before the first increment says nothing about this campaign's money."""
+        began = self.first_increment_at
+        if began is not None and began <= clicked_at and began <= now:
+            age = (now - began) / expected
+            self.delay.record(min((clicked_at - began) / expected, age), age)
+
+    def take_bearings(self, totals: Mark, now: float, terms: Terms, room: Micros) -> Bearings:
+        count, spend = self.recent(totals)
+        rate = (count + ONE) / (spend + terms.increment)
+        in_flight = totals.spent - totals.matured(self.delay.shares)
+        remaining = min(terms.target - totals.conversions - rate * in_flight, rate * room)
+        return Bearings(
+            now, rate, totals.conversions, max(0.0, remaining), self.dispersion, self.delay.shares
+        )
+
+    def recent(self, now: Mark) -> tuple[float, float]:
+        """The latest conversions, and the matured spend that brought them."""
+        shares, start = self.delay.shares, Mark()
+        wanted = max(_RECENT_LEAST, _RECENT_PART * now.conversions)
+        for mark in self.trail.marks:
+            if now.conversions - mark.conversions < wanted:
+                break
+            start = mark
+        past_count, past_spend = (0.0, 0.0) if start.conversions else self.past
+        return (
+            max(0, now.conversions - start.conversions) + past_count,
+            max(0.0, now.matured(shares) - start.matured(shares)) + past_spend,
+        )
+
+    def compare(self, marks: list[Mark]) -> None:
+        """Learn the dispersion from how an option's last two stretches differ."""
+        if len(marks) < 3:
+            return
+        shares = self.delay.shares
+        x0, x1, x2 = (mark.matured(shares) for mark in marks[-3:])
+        n0, n1, n2 = (mark.conversions / ONE for mark in marks[-3:])
+        if not x0 < x1 < x2:
+            return
+        pooled = (n2 - n0) / (x2 - x0)
+        deviance = 2 * sum(
+            n * log(n / (pooled * x)) for n, x in ((n1 - n0, x1 - x0), (n2 - n1, x2 - x1))
+        )
+        # Bartlett's correction gives exponential costs a mean of 1 even over single conversions.
+        deviance /= 1 + (1 / (n1 - n0) + 1 / (n2 - n1) - 1 / (n2 - n0)) / 6
+        self.comparisons = min(self.comparisons + 1, _DISPERSION_MEMORY)
+        surprise = min(deviance, _LARGEST_SURPRISE * max(self.dispersion, 0.1))
+        self.dispersion += (surprise - self.dispersion) / (self.comparisons + _DISPERSION_PRIOR)
+
+
+def worth(prior: Prior) -> tuple[float, float]:
+    """Past conversions and spend, scaled down to what they can say about today."""
+    if not prior.spend:
+        return 0.0, 0.0
+    scale = _PAST_WORTH / (_PAST_WORTH + prior.conversions)
+    return scale * prior.conversions, scale * prior.spend
