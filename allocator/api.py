@@ -16,6 +16,8 @@ from allocator.core.money import Micros, format_money, to_micros
 from allocator.fields import describe_invalid
 from allocator.lab.comparison import Comparison, Question, Subject, compare
 from allocator.lab.discrete import Pace
+from allocator.lab.page import render
+from allocator.lab.summary import cautions
 
 _Number: TypeAlias = str | int | float | Decimal
 
@@ -45,6 +47,10 @@ class BacktestResult:
     unit: str | None
     warnings: list[str]
     _comparison: Comparison = field(repr=False, compare=False)
+
+    def html(self) -> str:
+        """The page that `--html` writes."""
+        return render([self._comparison])
 
 
 def backtest(
@@ -121,8 +127,7 @@ def _result(comparison: Comparison) -> BacktestResult:
         for policy, outcome, pace in comparison.runs
     }
     paid = _decimal(actual.spent) if actual else None
-    warnings = [*subject.warnings, *comparison.notes]
-    return BacktestResult(policies, paid, subject.unit, warnings, comparison)
+    return BacktestResult(policies, paid, subject.unit, cautions(comparison), comparison)
 
 
 def _decimal(amount: Micros) -> Decimal:

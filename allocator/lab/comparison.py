@@ -1,8 +1,8 @@
 """Several policies on one history, beside the optimum and what was really paid."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
-from functools import cached_property
+from functools import cached_property, partial
 from typing import TypeAlias
 
 from allocator.core.costs import Instance
@@ -10,12 +10,12 @@ from allocator.core.money import Micros, format_money
 from allocator.lab.actual import Actual, Periods, actually_paid
 from allocator.lab.discrete import Pace
 from allocator.lab.offline import optimum
-from allocator.lab.outcome import Progress, TooLargeError, check_target, no_progress
+from allocator.lab.outcome import Tally, TooLargeError, check_target
 from allocator.lab.runs import BUILT_IN, Run, check_policy, run_policy
 from allocator.plugins import find_policy
 
-# Told which policy is about to run; answers with where to report its progress.
-Watcher: TypeAlias = Callable[[str], Progress]
+# Told which policy is running, and how many conversions it has so far.
+Watcher: TypeAlias = Callable[[str, int], None]
 
 
 @dataclass(frozen=True, slots=True)
@@ -48,6 +48,7 @@ class Comparison:
     subject: Subject
     question: Question
     runs: Sequence[Run]
+    curves: Mapping[str, Sequence[Tally]]
     notes: Sequence[str]
 
     @cached_property
@@ -66,16 +67,23 @@ class Comparison:
             return None
 
 
-def compare(
-    subject: Subject, question: Question, watch: Watcher = lambda _: no_progress
-) -> Comparison:
+def compare(subject: Subject, question: Question, watch: Watcher | None = None) -> Comparison:
     """A policy that is too large to run is an error only if it was asked for by name."""
     instance, target = subject.instance, question.target
     check_target(instance, target)
     runs, notes = [], []
+    curves: dict[str, list[Tally]] = {}
+
+    def reached(policy: str, tally: Tally) -> None:
+        curves.setdefault(policy, []).append(tally)
+        if watch:
+            watch(policy, tally.conversions)
+
     for policy in dict.fromkeys(question.policies or _defaults()):
+        progress = partial(reached, policy)
+        progress(Tally(0, 0))
         try:
-            run = run_policy(instance, target, policy, question.pace, question.seed, watch(policy))
+            run = run_policy(instance, target, policy, question.pace, question.seed, progress)
         except TooLargeError as error:
             if question.policies:
                 raise
@@ -83,7 +91,7 @@ def compare(
         else:
             runs.append(run)
             notes.extend(_notes_on(run, question))
-    return Comparison(subject, question, runs, notes)
+    return Comparison(subject, question, runs, curves, notes)
 
 
 def _defaults() -> list[str]:

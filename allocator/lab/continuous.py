@@ -6,40 +6,43 @@ and an option that has sold its last conversion takes no more money.
 
 from collections import Counter
 from collections.abc import Iterable, Iterator, Mapping
-from heapq import heapify, heappop, heappush, merge
+from heapq import heapify, heappop, heappush, heappushpop, merge
 from itertools import accumulate, chain, islice, pairwise, repeat
-from typing import TypeAlias
 
 from allocator.core.costs import Instance
 from allocator.core.money import Micros
 from allocator.core.policies.ranked import draw_lot
-from allocator.lab.outcome import Outcome, Progress, Tally, check_target, milestones, no_progress
+from allocator.lab.outcome import Outcome, Progress, Tally, check_target, milestones
 
-# A water level, and the option that converts when the water gets there.
-_Fall: TypeAlias = tuple[Micros, str]
+# Dearer than any cost. It stands for the next conversion of an option that has none.
+_NEVER = 1 << 256
+_LONGEST_STRETCH = 20_000
 
 
-def balgreedy(instance: Instance, target: int, progress: Progress = no_progress) -> Outcome:
+def balgreedy(instance: Instance, target: int, progress: Progress = None) -> Outcome:
     """Always fund the smallest stash."""
     books = _Books(instance, target, progress)
-    falls = _water_filling(instance)
-    stashes = dict.fromkeys(instance, 0)
+    names = sorted(instance)
+    bits = len(names).bit_length()
+    all_falls = _water_filling([instance[name].each() for name in names], bits)
+    stashes = dict.fromkeys(names, 0)
     for size in books.stretches():
-        levels, names = zip(*islice(falls, size), strict=True)
+        falls = list(islice(all_falls, size))
+        converted = [names[fall % (1 << bits)] for fall in falls]
         # A stash is the highest level reached since the option's own last conversion.
-        highest_of_last = list(accumulate(reversed(levels), max, initial=0))
-        falls_since = dict(zip(names, reversed(range(size)), strict=True))
-        for name, stash in stashes.items():
-            since = falls_since.get(name)
-            stashes[name] = (
-                max(stash, highest_of_last[size]) if since is None else highest_of_last[since]
-            )
-        books.bought.update(names)
+        highest_of_last = list(accumulate(reversed(falls), max, initial=0))
+        falls_since = dict(zip(converted, reversed(range(size)), strict=True))
+        for name in names:
+            if name in falls_since:
+                stashes[name] = highest_of_last[falls_since[name]] >> bits
+            else:
+                stashes[name] = max(stashes[name], highest_of_last[size] >> bits)
+        books.bought.update(converted)
         books.record(stashes)
     return books.outcome()
 
 
-def uniform(instance: Instance, target: int, progress: Progress = no_progress) -> Outcome:
+def uniform(instance: Instance, target: int, progress: Progress = None) -> Outcome:
     """Fund every option equally."""
     books = _Books(instance, target, progress)
     falls = merge(*(zip(islice(c.prices(), 1, None), repeat(n)) for n, c in instance.items()))
@@ -50,14 +53,14 @@ def uniform(instance: Instance, target: int, progress: Progress = no_progress) -
     return books.outcome()
 
 
-def round_robin(instance: Instance, target: int, progress: Progress = no_progress) -> Outcome:
+def round_robin(instance: Instance, target: int, progress: Progress = None) -> Outcome:
     """Buy one conversion from each option in turn."""
     turns = merge(*(zip(range(costs.available), repeat(name)) for name, costs in instance.items()))
     return buy_in_order(instance, target, (name for _, name in turns), progress)
 
 
 def random_arm(
-    instance: Instance, target: int, progress: Progress = no_progress, seed: int = 0
+    instance: Instance, target: int, progress: Progress = None, seed: int = 0
 ) -> Outcome:
     """Stay with one option, drawn by lot. If it runs out, take the next in the draw."""
     drawn = sorted(instance, key=lambda name: draw_lot(seed, name))
@@ -81,49 +84,56 @@ def buy_in_order(
     return books.outcome()
 
 
-def _water_filling(instance: Instance) -> Iterator[_Fall]:
-    """BalGreedy's conversions in order: the water always reaches the cheapest next one first."""
-    upcoming = {name: costs.each() for name, costs in instance.items()}
-    heap = [(cost, name) for name, costs in upcoming.items() for cost in islice(costs, 1)]
+def _water_filling(upcoming: list[Iterator[Micros]], bits: int) -> Iterator[int]:
+    """BalGreedy's conversions in order: the water always reaches the cheapest next one first.
+
+    Each is one integer, since those sort much faster than pairs: the level that the water rose
+    to, then the option's index in the low `bits`. It must be left before the options run out.
+    """
+    low_bits = (1 << bits) - 1
+    heap = [next(costs, _NEVER) << bits | index for index, costs in enumerate(upcoming)]
+    heap.append(_NEVER << bits)
     heapify(heap)
-    while heap:
-        level, name = fall = heappop(heap)
+    fall = heappop(heap)
+    while True:
         yield fall
-        converted = [name]
         # Equal costs are reached at the same instant, so the water need not rise again for them.
-        while heap and heap[0][0] == level:
-            converted.append(heappop(heap)[1])
-            yield 0, converted[-1]
-        for name in converted:
-            if (cost := next(upcoming[name], None)) is not None:
-                heappush(heap, (cost, name))
+        if heap[0] <= fall | low_bits:
+            tied = []
+            while heap[0] <= fall | low_bits:
+                tied.append(heappop(heap) & low_bits)
+            yield from tied
+            for index in tied:
+                heappush(heap, next(upcoming[index], _NEVER) << bits | index)
+        index = fall & low_bits
+        fall = heappushpop(heap, next(upcoming[index], _NEVER) << bits | index)
 
 
 class _Books:
-    """Adds a run up at its milestones only, which keeps the work per conversion small."""
+    """Adds a run up only after a stretch of conversions, which keeps the work for each small."""
 
     def __init__(self, instance: Instance, target: int, progress: Progress) -> None:
         check_target(instance, target)
         self.bought: Counter[str] = Counter()
         self._instance = instance
-        self._target = target
         self._progress = progress
-        self._options: dict[str, Tally] = {}
-        self._curve: list[Tally] = []
+        self._stashes: Mapping[str, Micros] = {}
+        self._stops = (
+            milestones(target) if progress else milestones(target, 1 + target // _LONGEST_STRETCH)
+        )
 
     def stretches(self) -> list[int]:
-        """How many conversions lie between each milestone and the next."""
-        return [end - start for start, end in pairwise([0, *milestones(self._target)])]
+        return [end - start for start, end in pairwise([0, *self._stops])]
 
     def record(self, stashes: Mapping[str, Micros]) -> None:
-        spent = 0
-        for name, costs in self._instance.items():
-            count = self.bought[name]
-            paid = costs.price_of(count) + (stashes.get(name, 0) if count < costs.available else 0)
-            self._options[name] = Tally(count, paid)
-            spent += paid
-        self._curve.append(Tally(self.bought.total(), spent))
-        self._progress(self._curve[-1].conversions)
+        self._stashes = stashes
+        if self._progress:
+            self._progress(Tally(self.bought.total(), self.outcome().spent))
 
     def outcome(self) -> Outcome:
-        return Outcome(self._options, self._curve)
+        options = {}
+        for name, costs in self._instance.items():
+            count = self.bought[name]
+            stash = self._stashes.get(name, 0) if count < costs.available else 0
+            options[name] = Tally(count, costs.price_of(count) + stash)
+        return Outcome(options)

@@ -19,7 +19,7 @@ from allocator.core.messages import Conversion, Report
 from allocator.core.money import LARGEST, ONE, Micros
 from allocator.core.policies import Policy
 from allocator.core.terms import OptionTerms, Terms
-from allocator.lab.outcome import Outcome, Progress, Tally, TooLargeError, milestones, no_progress
+from allocator.lab.outcome import Outcome, Progress, Tally, TooLargeError, milestones
 from allocator.plugins import find_policy
 
 MAX_INCREMENTS = 20_000_000
@@ -108,18 +108,16 @@ class Backtest:
         self._on_their_way: list[tuple[int, int, str, int]] = []
         self._now = 0
 
-    def run(self, progress: Progress = no_progress) -> Outcome:
+    def run(self, progress: Progress = None) -> Outcome:
         """Falls short of the target only if the options run out or the policy stops spending."""
         state = self.campaign.state
         ahead = milestones(state.terms.target // ONE)[::-1]
-        curve = []
         for _ in self.ticks():
-            if ahead and state.conversions >= ahead[-1] * ONE:
-                curve.append(Tally(state.conversions // ONE, state.spent))
-                ahead = [count for count in ahead if count > curve[-1].conversions]
-                progress(curve[-1].conversions)
+            if progress and ahead and state.conversions >= ahead[-1] * ONE:
+                ahead = [count for count in ahead if count * ONE > state.conversions]
+                progress(Tally(state.conversions // ONE, state.spent))
         options = {n: Tally(o.conversions // ONE, o.spent) for n, o in state.options.items()}
-        return Outcome(options, curve, self._now)
+        return Outcome(options, self._now)
 
     def ticks(self) -> Iterator[Sequence[events.Authorized]]:
         """Each tick's increments, once they are answered."""

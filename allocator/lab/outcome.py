@@ -1,6 +1,6 @@
 """What a policy paid for its conversions, however it was run."""
 
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from typing import NamedTuple, TypeAlias
 
@@ -10,9 +10,6 @@ from allocator.core.money import Micros
 
 MAX_TARGET = 10_000_000
 _MILESTONES = 200
-
-# Told how many conversions a run has so far.
-Progress: TypeAlias = Callable[[int], None]
 
 
 class TooLargeError(InputError):
@@ -24,12 +21,15 @@ class Tally(NamedTuple):
     spent: Micros
 
 
+# Told a run's totals at each milestone.
+Progress: TypeAlias = Callable[[Tally], None] | None
+
+
 @dataclass(frozen=True, slots=True)
 class Outcome:
-    """`curve` samples the totals on the way. Only a run in increments has `ticks`."""
+    """Only a run in increments has `ticks`."""
 
     options: Mapping[str, Tally]
-    curve: Sequence[Tally]
     ticks: int | None = None
 
     @property
@@ -39,10 +39,6 @@ class Outcome:
     @property
     def conversions(self) -> int:
         return sum(tally.conversions for tally in self.options.values())
-
-
-def no_progress(conversions: int) -> None:
-    """For callers that show none."""
 
 
 def milestones(target: int, most: int = _MILESTONES) -> list[int]:

@@ -10,10 +10,10 @@ from allocator.core.errors import InputError
 from allocator.core.money import Micros, format_money
 from allocator.lab import continuous, offline
 from allocator.lab.discrete import MAX_INCREMENTS, Backtest, Pace
-from allocator.lab.outcome import Outcome, Progress, TooLargeError, no_progress
+from allocator.lab.outcome import Outcome, Progress, TooLargeError
 from allocator.plugins import installed
 
-OFFLINE = {"optimum": offline.optimum, "greedy": offline.greedy, "best-arm": offline.best_arm}
+OFFLINE = ("optimum", "greedy", "best-arm")
 BUILT_IN = ("balgreedy", "adaptive", "uniform", "round-robin", "random-arm", *OFFLINE)
 
 _INCREMENTS_PER_CONVERSION = 4
@@ -40,12 +40,12 @@ def run_policy(
     policy: str,
     pace: Pace | None = None,
     seed: int = 0,
-    progress: Progress = no_progress,
+    progress: Progress = None,
 ) -> Run:
     exact = _exact_forms(seed)
     if policy in OFFLINE or (pace is None and policy in exact):
         return Run(policy, exact[policy](instance, target, progress))
-    likely_spend = exact.get(policy, continuous.balgreedy)(instance, target, no_progress).spent
+    likely_spend = exact.get(policy, continuous.balgreedy)(instance, target, None).spent
     pace = pace or Pace(_default_increment(likely_spend, target))
     if (needed := likely_spend // pace.increment) > MAX_INCREMENTS:
         raise TooLargeError(
@@ -61,7 +61,9 @@ def _exact_forms(seed: int) -> dict[str, Callable[[Instance, int, Progress], Out
         "uniform": continuous.uniform,
         "round-robin": continuous.round_robin,
         "random-arm": partial(continuous.random_arm, seed=seed),
-        **OFFLINE,
+        "optimum": lambda instance, target, _: offline.optimum(instance, target),
+        "greedy": offline.greedy,
+        "best-arm": offline.best_arm,
     }
 
 

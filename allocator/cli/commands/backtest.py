@@ -2,54 +2,91 @@
 
 import json
 import sys
+from itertools import groupby
+from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
 from adapters.reports import Hints
+from allocator.cli.flags import AsJson
 from allocator.cli.report_options import takes_hints
 from allocator.core.errors import InputError
 from allocator.core.money import format_money
 
 if TYPE_CHECKING:
-    from allocator.lab.comparison import Comparison
+    from allocator.lab.comparison import Comparison, Question
 
 app = typer.Typer()
 
+_POLICIES = (
+    "balgreedy, adaptive, uniform, round-robin, random-arm, or one that knows the future: "
+    "optimum, greedy, best-arm. Repeat it for several. Default: all."
+)
 
-@app.command()
+
+def _in_ticks(metavar: str, explanation: str) -> Any:
+    return typer.Option(metavar=metavar, help=explanation, rich_help_panel="Spending in ticks")
+
+
+@app.command(rich_help_panel="Study a report")
 @takes_hints
 def backtest(
-    files: Annotated[list[str], typer.Argument(metavar="FILE...")],
-    target: Annotated[int, typer.Option(min=1, help="How many conversions to buy.")],
+    files: Annotated[list[str], typer.Argument(metavar="FILE...", help="Reports or instances.")],
+    *,
+    target: Annotated[int, typer.Option(metavar="COUNT", help="How many conversions to buy.")],
+    policy: Annotated[list[str] | None, typer.Option(metavar="NAME", help=_POLICIES)] = None,
+    increment: Annotated[
+        str | None, _in_ticks("MONEY", "Spend in steps, as the daemon does, not continuously.")
+    ] = None,
+    tick_budget: Annotated[
+        str | None, _in_ticks("MONEY", "The most that one tick hands out. Default: one increment.")
+    ] = None,
+    delay_ticks: Annotated[
+        float, _in_ticks("TICKS", "How late a conversion is seen, on average.")
+    ] = 0,
+    seed: Annotated[int, typer.Option(help="Fixes the delays and any policy's luck.")] = 0,
+    html: Annotated[Path | None, typer.Option(help="Also write a page of charts here.")] = None,
+    as_json: AsJson = False,
     hints: Hints,
-    policy: Annotated[list[str] | None, typer.Option()] = None,
-    increment: Annotated[str | None, typer.Option()] = None,
-    tick_budget: Annotated[str | None, typer.Option()] = None,
-    delay_ticks: Annotated[float, typer.Option()] = 0,
-    seed: Annotated[int, typer.Option()] = 0,
-    as_json: Annotated[bool, typer.Option("--json")] = False,
 ) -> None:
     """Replay a report, and see what each policy would have paid."""
-    from allocator.api import read_pace, read_subject
-    from allocator.lab.comparison import Question, compare
+    from allocator.api import read_pace
+    from allocator.lab.comparison import Question
 
     question = Question(target, policy or (), read_pace(increment, tick_budget, delay_ticks), seed)
-    rows = []
-    for file in files:
+    if html:
+        _check_page_path(html)
+    comparisons = [_compare(file, question, hints) for file in files]
+    if as_json:
+        _print_json(comparisons)
+    else:
+        _print_tables(comparisons)
+    if html:
+        _write_page(html, comparisons)
+
+
+def _compare(file: str, question: "Question", hints: Hints) -> "Comparison":
+    from allocator.api import read_subject
+    from allocator.cli.progress import progress_bar
+    from allocator.lab.comparison import compare
+
+    with progress_bar(question.target) as show:
+        show("reading", 0)
         subject = read_subject(file, hints)
         try:
-            comparison = compare(subject, question)
+            return compare(subject, question, show)
         except InputError as error:
             raise InputError(str(error), file) from None
-        for note in [*subject.warnings, *comparison.notes]:
-            print(f"{file}: {note}", file=sys.stderr)
-        rows += _rows(comparison)
-    print(json.dumps(rows, indent=2))
 
 
-def _rows(comparison: "Comparison") -> list[dict[str, Any]]:
-    return [
+def _print_json(comparisons: list["Comparison"]) -> None:
+    from allocator.lab.summary import cautions
+
+    for comparison in comparisons:
+        for caution in cautions(comparison):
+            print(_printable(f"{comparison.subject.name}: {caution}"), file=sys.stderr)
+    rows = [
         {
             "file": comparison.subject.name,
             "policy": policy,
@@ -57,10 +94,74 @@ def _rows(comparison: "Comparison") -> list[dict[str, Any]]:
             "conversions": outcome.conversions,
             "ticks": outcome.ticks,
             "increment": format_money(pace.increment) if pace else None,
+            "actually_paid": format_money(comparison.actual.spent) if comparison.actual else None,
             "options": {
                 name: {"conversions": tally.conversions, "spent": format_money(tally.spent)}
                 for name, tally in outcome.options.items()
             },
         }
+        for comparison in comparisons
         for policy, outcome, pace in comparison.runs
     ]
+    print(json.dumps(rows, indent=2))
+
+
+def _print_tables(comparisons: list["Comparison"]) -> None:
+    from rich import box
+    from rich.console import Console
+    from rich.table import Column, Table
+    from rich.text import Text
+
+    from allocator.lab import summary
+
+    console = Console()
+
+    def say(words: str, style: str = "") -> None:
+        console.print(Text(_printable(words), style), soft_wrap=True)
+
+    for comparison in comparisons:
+        say(f"{comparison.subject.name}: {summary.setting(comparison)}", "bold")
+        lines = summary.lines(comparison)
+        headings = summary.headings(lines)
+        columns = (Column(heading, justify="right", overflow="fold") for heading in headings)
+        table = Table(
+            Column("policy", no_wrap=True), *columns, box=box.HORIZONTALS, padding=(0, 0, 0, 1)
+        )
+        for group, own in groupby(lines, key=lambda line: line.group):
+            for line in own:
+                name = Text(f"{line.name} *" if group == "hindsight" else line.name)
+                table.add_row(name, *(line.figures.get(heading, "") for heading in headings))
+            table.add_section()
+        console.print(table)
+        if lines and lines[-1].group == "hindsight":
+            say("* knows every cost in advance, so it cannot run live", "dim")
+        if answer := summary.answer(comparison):
+            say(answer, "bold")
+        for caution in summary.cautions(comparison):
+            say(f"Note: {caution}", "yellow")
+        say("")
+    say(summary.ASSUMPTION, "dim")
+
+
+def _printable(words: str) -> str:
+    """A name from a file must not steer the terminal."""
+    return "".join(c if c.isprintable() else " " if c.isspace() else "?" for c in words)
+
+
+def _check_page_path(path: Path) -> None:
+    # A forgotten name would otherwise make `--html report.csv` write over the report.
+    if path.suffix.lower() not in (".html", ".htm") and path.is_file() and path.stat().st_size:
+        raise InputError(f"will not write over {path}; give a name that ends in .html", "--html")
+    if not path.parent.is_dir():
+        raise InputError(f"there is no folder {path.parent}", "--html")
+
+
+def _write_page(path: Path, comparisons: list["Comparison"]) -> None:
+    from allocator.lab.page import render
+
+    page = render(comparisons)
+    try:
+        path.write_text(page, "utf-8", errors="replace")
+    except OSError as error:
+        raise InputError(f"cannot write {path}: {error.strerror}", "--html") from None
+    print(_printable(f"Wrote {path}"), file=sys.stderr)

@@ -1,0 +1,145 @@
+"""A comparison in words and figures, the same on a terminal and on a page."""
+
+from decimal import Decimal
+from typing import Literal, NamedTuple
+
+from allocator.core.money import ONE, Micros, format_money
+from allocator.lab.comparison import Comparison
+from allocator.lab.runs import OFFLINE
+
+REALLY_PAID = "really paid"
+ASSUMPTION = (
+    "A replay assumes that each option would have sold its conversions at the same costs, in the "
+    "same order, whenever the money came. It is an estimate, not a promise."
+)
+
+_MEANINGS = {
+    "balgreedy": "Funds the option that has been paid least since its last conversion.",
+    "adaptive": "Learns each option's costs as it goes, and allows for late conversions.",
+    "uniform": "Splits the money evenly.",
+    "round-robin": "Buys one conversion from each option in turn.",
+    "random-arm": "Puts everything into one option, picked at random.",
+    "optimum": "The least that anyone could have paid.",
+    "greedy": "Always buys the cheapest next conversion.",
+    "best-arm": "Puts everything into the best single option.",
+    REALLY_PAID: "What the report says you spent.",
+}
+
+
+class Line(NamedTuple):
+    """`figures` holds only the columns that apply, by heading."""
+
+    name: str
+    group: Literal["actual", "online", "hindsight"]
+    meaning: str
+    figures: dict[str, str]
+
+
+def money(amount: Micros) -> str:
+    """To the cent, or to the millionth where cents would hide most of it."""
+    return format_money(amount) if amount < ONE // 10 else f"{Decimal(amount) / ONE:,.2f}"
+
+
+def lines(comparison: Comparison) -> list[Line]:
+    """What was really paid, then the policies that can run live, then the yardsticks."""
+    target, found = comparison.question.target, []
+    if actual := comparison.actual:
+        figures = _figures(comparison, actual.spent, target)
+        figures.pop("against paid", None)
+        found.append(Line(REALLY_PAID, "actual", _MEANINGS[REALLY_PAID], figures))
+    in_ticks = comparison.question.pace is not None
+    for policy, outcome, _ in sorted(
+        comparison.runs, key=lambda run: (run.policy in OFFLINE, run.outcome.spent)
+    ):
+        figures = _figures(comparison, outcome.spent, outcome.conversions)
+        if in_ticks or outcome.conversions < target:
+            figures["conversions"] = f"{outcome.conversions:,}"
+        if in_ticks and outcome.ticks:
+            figures["ticks"] = f"{outcome.ticks:,}"
+        meaning = _MEANINGS.get(policy, "A policy from another package.")
+        found.append(Line(policy, "hindsight" if policy in OFFLINE else "online", meaning, figures))
+    return found
+
+
+def headings(found: list[Line]) -> list[str]:
+    return list(dict.fromkeys(heading for line in found for heading in line.figures))
+
+
+def setting(comparison: Comparison) -> str:
+    """What was asked, as one sentence."""
+    subject, question = comparison.subject, comparison.question
+    parts = [
+        f"{counted(question.target, 'conversion')} from {counted(len(subject.instance), 'option')}"
+    ]
+    if subject.unit:
+        parts.append(f"costs in {subject.unit}")
+    if pace := question.pace:
+        parts.append(f"increments of {format_money(pace.increment)}")
+        if pace.tick_budget:
+            parts.append(f"up to {format_money(pace.tick_budget)} a tick")
+        if pace.delay_ticks:
+            parts.append(f"conversions seen {counted(pace.delay_ticks, 'tick')} late on average")
+    return f"{', '.join(parts)}."
+
+
+def answer(comparison: Comparison) -> str | None:
+    """The first live policy asked for, not the luckiest, against what was really paid."""
+    target = comparison.question.target
+    run = next((run for run in comparison.runs if run.policy not in OFFLINE), None)
+    if run is None or run.outcome.conversions < target:
+        return None
+    spent, actual, least = run.outcome.spent, comparison.actual, comparison.least
+    unit = f" {comparison.subject.unit}" if comparison.subject.unit else ""
+    opening = f"In this replay {run.policy} pays {money(spent)}{unit}"
+    if actual:
+        when = "your first" if actual.dated else "an average"
+        return (
+            f"{opening}, {_against(spent, actual.spent)} the {money(actual.spent)} that you paid "
+            f"for {when} {counted(target, 'conversion')}."
+        )
+    if least is None:
+        return f"{opening}."
+    return f"{opening}, {_against(spent, least)} the least possible, {money(least)}."
+
+
+def cautions(comparison: Comparison) -> list[str]:
+    """The reader's warnings, the runs' notes, and whatever makes this replay flatter a policy."""
+    subject, actual = comparison.subject, comparison.actual
+    found = [*subject.warnings, *comparison.notes]
+    if actual and not actual.dated:
+        found.append(
+            "The report has no dates, so each option sells at one flat price and a policy has "
+            "little to learn. A daily or hourly report says much more."
+        )
+    barren = [name for name, costs in subject.instance.items() if not costs.available]
+    if actual and (lost := sum(actual.by_option.get(name, 0) for name in barren)):
+        found.append(
+            f"{money(lost)} of what you paid went to options with no whole conversion in the "
+            "report. A replay spends nothing on those, which flatters every policy."
+        )
+    return found
+
+
+def counted(count: float, noun: str) -> str:
+    return f"{count:,.10g} {noun}{'' if count == 1 else 's'}"
+
+
+def _figures(comparison: Comparison, spent: Micros, conversions: int) -> dict[str, str]:
+    figures = {"cost": money(spent)}
+    if conversions:
+        figures["per conversion"] = money(spent // conversions)
+    # A run that stopped short would only look cheap beside the others.
+    if conversions >= comparison.question.target:
+        if comparison.least:
+            figures["× optimum"] = f"{spent / comparison.least:,.3f}"
+        if comparison.actual and comparison.actual.spent:
+            figures["against paid"] = f"{spent / comparison.actual.spent - 1:+,.1%}"
+    return figures
+
+
+def _against(spent: Micros, other: Micros) -> str:
+    if money(spent) == money(other):
+        return "the same as"
+    if not other:
+        return "more than"
+    return f"{abs(spent / other - 1):,.1%} {'less' if spent < other else 'more'} than"
