@@ -1,18 +1,19 @@
 """The register: every conversion id ever seen, and what became of it."""
 
+import json
 from collections.abc import Collection, Iterable
 from enum import StrEnum
+from typing import Any
 
 from msgspec import Struct
-from msgspec.structs import asdict
-from sqlalchemy import Connection, bindparam, func, insert, select, update
+from msgspec.structs import asdict, astuple
+from sqlalchemy import Connection, func, select, update
 from sqlalchemy.exc import InvalidRequestError
 
 from allocator.core.money import Micros
+from allocator.ledger.bulk import insert_rows, select_rows
 from allocator.ledger.tables import conversions, deliveries
 
-_IDS_PER_QUERY = 10_000
-_FIND = select(conversions).where(conversions.c.id.in_(bindparam("ids", expanding=True)))
 _WAITING = conversions.c.reason.is_not(None)
 
 
@@ -54,12 +55,9 @@ class Register:
 
     def fetch(self, ids: Collection[str]) -> None:
         """Look many ids up at once, ahead of `get`."""
-        wanted = list(ids)
-        self._stored.update(dict.fromkeys(wanted))
-        for start in range(0, len(wanted), _IDS_PER_QUERY):
-            page = wanted[start : start + _IDS_PER_QUERY]
-            for row in self._connection.execute(_FIND, {"ids": page}):
-                self._stored[row.id] = Entry(*row)
+        self._stored.update(dict.fromkeys(ids))
+        for row in select_rows(self._connection, conversions, list(ids)):
+            self._stored[row[0]] = _entry(*row)
 
     def get(self, conversion_id: str) -> Entry | None:
         if conversion_id not in self._stored:
@@ -84,12 +82,9 @@ class Register:
             if stored := self._stored[entry.id]:
                 self._replace(stored, entry)
             else:
-                new.append(asdict(entry))
-        if new:
-            self._connection.execute(insert(conversions), new)
-        if self._deliveries:
-            rows = [{"source": source, "id": delivery} for source, delivery in self._deliveries]
-            self._connection.execute(insert(deliveries), rows)
+                new.append(_row(entry))
+        insert_rows(self._connection, conversions, new)
+        insert_rows(self._connection, deliveries, sorted(self._deliveries))
 
     def _replace(self, stored: Entry, entry: Entry) -> None:
         # An entry with no campaign is under no campaign's lock, so check that it has not moved.
@@ -98,6 +93,17 @@ class Register:
         )
         if self._connection.execute(unchanged.values(asdict(entry))).rowcount != 1:
             raise RaceError(f"conversion {stored.id!r} changed meanwhile")
+
+
+def _entry(*row: Any) -> Entry:
+    if isinstance(row[-1], str):  # SQLite's driver hands JSON over as text
+        row = (*row[:-1], json.loads(row[-1]))
+    return Entry(*row)
+
+
+def _row(entry: Entry) -> tuple[object, ...]:
+    row = astuple(entry)
+    return row if entry.hints is None else (*row[:-1], json.dumps(entry.hints))
 
 
 def list_waiting(connection: Connection, limit: int, offset: int = 0) -> Iterable[Entry]:

@@ -13,6 +13,7 @@ from allocator.core.errors import InputError
 from allocator.core.events import Configured, Event
 from allocator.core.state import State
 from allocator.ledger import tables
+from allocator.ledger.bulk import insert_rows
 
 # Raise this when the same events would fold to another state. New fields are noticed unaided.
 _FOLD = 1
@@ -92,16 +93,12 @@ def append(connection: Connection, campaigns: Sequence[Campaign]) -> None:
             new.append({"name": name, "version": last, "fence": 0})
         else:
             advanced.append({"campaign": name, "version": last})
-        rows += [
-            {"campaign": name, "version": version, "event": _encode(event).decode()}
-            for version, event in enumerate(campaign.unsaved, first)
-        ]
+        rows += [(name, n, _encode(e).decode()) for n, e in enumerate(campaign.unsaved, first)]
     if new:
         connection.execute(insert(tables.campaigns), new)
     if advanced:
         connection.execute(_ADVANCE, advanced)
-    if rows:
-        connection.execute(insert(tables.events), rows)
+    insert_rows(connection, tables.events, rows)
 
 
 def read_snapshot(connection: Connection, campaign: str) -> State | None:

@@ -31,6 +31,7 @@ Listener: TypeAlias = Callable[[Campaign, list[Event] | None], None]
 
 MAX_QUEUED_CONVERSIONS = 50_000
 _CONVERSIONS_PER_COMMIT = 10_000
+_GATHERING_ROUNDS = 8
 _RACE_ATTEMPTS = 4
 _PROBE_SECONDS = 0.5
 
@@ -173,8 +174,14 @@ class Ledger:
                 troubled = self.failure or self._cache.doubtful
                 async with asyncio.timeout(_PROBE_SECONDS if troubled else None):
                     await self._has_jobs.wait()
-        # Whoever the last commit woke gets to join this one.
-        await asyncio.sleep(0)
+        # A commit costs the same for one job as for many, so wait while more keep coming. Two
+        # turns of the loop take a request from its socket to this queue.
+        for _ in range(_GATHERING_ROUNDS):
+            waiting = len(self._jobs)
+            await asyncio.sleep(0)
+            await asyncio.sleep(0)
+            if len(self._jobs) == waiting or self._queued_conversions >= _CONVERSIONS_PER_COMMIT:
+                break
 
     def _take_batch(self) -> list[_Job]:
         batch, conversions = [], 0

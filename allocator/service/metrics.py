@@ -1,6 +1,5 @@
 """What this process has done since it started. `gauges` has what the ledger holds."""
 
-from collections import Counter as Tally
 from collections.abc import Iterable
 
 from prometheus_client import (
@@ -39,6 +38,7 @@ class Metrics:
         self._refusals = self._counter(
             "webhook_refusals", "Webhooks that were turned away.", "source", "reason"
         )
+        self._tallies: dict[tuple[str, Outcome], Counter] = {}
         for kind in ERROR_KINDS:
             self._errors.labels(kind)
         for channel in channels:
@@ -51,9 +51,9 @@ class Metrics:
             for reason in REFUSALS:
                 self._refusals.labels(source, reason)
 
-    def tally(self, source: str, outcomes: Iterable[Outcome]) -> None:
-        for outcome, count in Tally(outcomes).items():
-            self._news_counter(source, outcome).inc(count)
+    def tally(self, source: str, outcomes: list[Outcome]) -> None:
+        for outcome in set(outcomes):
+            self._tallies[source, outcome].inc(outcomes.count(outcome))
 
     def tick(self, seconds: float) -> None:
         self._ticks.observe(seconds)
@@ -78,12 +78,11 @@ class Metrics:
 
     def _expect_news_from(self, source: str) -> None:
         for outcome in Outcome:
-            self._news_counter(source, outcome)
-
-    def _news_counter(self, source: str, outcome: Outcome) -> Counter:
-        if outcome is Outcome.DUPLICATE:
-            return self._duplicates.labels(source)
-        return self._news.labels(source, outcome.value)
+            self._tallies[source, outcome] = (
+                self._duplicates.labels(source)
+                if outcome is Outcome.DUPLICATE
+                else self._news.labels(source, outcome.value)
+            )
 
     def _counter(self, name: str, about: str, *labels: str) -> Counter:
         return Counter(f"allocator_{name}_total", about, labels, registry=self.registry)

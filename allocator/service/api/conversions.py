@@ -3,7 +3,7 @@
 from datetime import UTC, datetime
 from typing import Annotated, Literal
 
-from fastapi import APIRouter, HTTPException, Query, Request
+from fastapi import APIRouter, HTTPException, Query, Request, Response
 from pydantic import BaseModel, Field, TypeAdapter
 
 from allocator.core.errors import InputError, NotFoundError
@@ -64,9 +64,11 @@ router = APIRouter(tags=["conversions"])
 
 
 @router.post(
-    "/conversions", openapi_extra=described(Scope.CONVERSIONS, TypeAdapter(ConversionBody | Batch))
+    "/conversions",
+    response_model=Receipt,
+    openapi_extra=described(Scope.CONVERSIONS, TypeAdapter(ConversionBody | Batch)),
 )
-async def post_conversions(request: Request) -> Receipt:
+async def post_conversions(request: Request) -> Response:
     """Count one conversion or a list, all or none. The answer comes after the commit."""
     runner, by = admit(request, Scope.CONVERSIONS)
     body = await read_json(request)
@@ -74,8 +76,10 @@ async def post_conversions(request: Request) -> Receipt:
     return _receipt(await runner.desk.count([each.conversion() for each in bodies], by))
 
 
-@router.delete("/conversions/{id:path}", openapi_extra=described(Scope.CONVERSIONS))
-async def retract_conversion(request: Request, id: Name) -> Receipt:
+@router.delete(
+    "/conversions/{id:path}", response_model=Receipt, openapi_extra=described(Scope.CONVERSIONS)
+)
+async def retract_conversion(request: Request, id: Name) -> Response:
     """Take a conversion back for good, or dismiss an event that awaits attribution."""
     runner, by = admit(request, Scope.CONVERSIONS)
     return _receipt([await runner.desk.retract(id, by)])
@@ -136,14 +140,19 @@ async def list_unattributed(
     ]
 
 
-@router.post("/unattributed/{id:path}/assign", openapi_extra=described(Scope.OPERATE, _ASSIGNMENT))
-async def assign_unattributed(request: Request, id: Name) -> Receipt:
+@router.post(
+    "/unattributed/{id:path}/assign",
+    response_model=Receipt,
+    openapi_extra=described(Scope.OPERATE, _ASSIGNMENT),
+)
+async def assign_unattributed(request: Request, id: Name) -> Response:
     """Count a kept event for the given option."""
     runner, by = admit(request, Scope.OPERATE)
     body = validate(_ASSIGNMENT, await read_json(request))
     return _receipt([await runner.desk.assign(id, body.campaign, body.option, by)])
 
 
-def _receipt(outcomes: list[Outcome]) -> Receipt:
+def _receipt(outcomes: list[Outcome]) -> Response:
     duplicates = outcomes.count(Outcome.DUPLICATE)
-    return Receipt(accepted=len(outcomes) - duplicates, duplicates=duplicates)
+    body = b'{"accepted":%d,"duplicates":%d}' % (len(outcomes) - duplicates, duplicates)
+    return Response(body, media_type="application/json")

@@ -5,11 +5,11 @@ otherwise read and parse a body of any size first.
 """
 
 import asyncio
+from contextlib import suppress
 from typing import Any, TypeVar
 
 from fastapi import HTTPException, Request
 from pydantic import BaseModel, Field, TypeAdapter, ValidationError
-from starlette.requests import ClientDisconnect
 
 from allocator.fields import describe_invalid, parse_json
 from allocator.service.api.access import Access, Scope
@@ -60,19 +60,21 @@ def admit(request: Request, scope: Scope) -> tuple[Runner, str]:
 
 
 async def read_body(request: Request) -> bytes:
-    too_large = HTTPException(413, f"body: must be at most {MAX_BODY_BYTES:,} bytes")
-    if int(request.headers.get("content-length", 0)) > MAX_BODY_BYTES:
-        raise too_large
+    _check_size(int(request.headers.get("content-length", 0)))
     body = bytearray()
-    try:
+    with suppress(TimeoutError):
         async with asyncio.timeout(BODY_SECONDS):
-            async for chunk in request.stream():
-                body += chunk
-                if len(body) > MAX_BODY_BYTES:
-                    raise too_large
-    except (TimeoutError, ClientDisconnect):
-        raise HTTPException(408, "body: did not arrive in time", {"Connection": "close"}) from None
-    return bytes(body)
+            while (message := await request.receive())["type"] == "http.request":
+                body += message.get("body", b"")
+                _check_size(len(body))
+                if not message.get("more_body"):
+                    return bytes(body)
+    raise HTTPException(408, "body: did not arrive in time", {"Connection": "close"})
+
+
+def _check_size(size: int) -> None:
+    if size > MAX_BODY_BYTES:
+        raise HTTPException(413, f"body: must be at most {MAX_BODY_BYTES:,} bytes")
 
 
 async def read_json(request: Request) -> Any:
