@@ -1,25 +1,23 @@
 """Connections and transactions. Queries elsewhere are plain functions of a `Connection`."""
 
 from collections.abc import AsyncIterator, Callable
-from contextlib import ExitStack, asynccontextmanager
-from pathlib import Path
-from typing import Any, Protocol, TypeVar
+from contextlib import AbstractAsyncContextManager, AsyncExitStack, asynccontextmanager
+from typing import Protocol, TypeVar
 
-from filelock import FileLock, Timeout
-from sqlalchemy import URL, Connection, event
+from sqlalchemy import URL, Connection
 from sqlalchemy.exc import DBAPIError, SQLAlchemyError
-from sqlalchemy.ext.asyncio import AsyncEngine, create_async_engine
 
 from allocator.core.errors import InputError
-from allocator.ledger.migrations import is_current, migrate
+from allocator.ledger.migrations import NoLedgerError, is_current
+from allocator.ledger.postgres import open_postgres
+from allocator.ledger.sqlite import open_sqlite
+from allocator.ports import UnavailableError
+
+__all__ = ["FAILURES", "Database", "NoLedgerError", "describe_failure", "open_database", "place_of"]
 
 T = TypeVar("T")
 
 FAILURES = (SQLAlchemyError, OSError)
-
-
-class NoLedgerError(InputError):
-    """There is nothing for a reader to open until a daemon has started."""
 
 
 class Database(Protocol):
@@ -34,67 +32,39 @@ class Database(Protocol):
         """Run queries on one consistent view, without holding up the writer."""
 
 
-class SqliteDatabase:
-    shared = False
-
-    def __init__(self, engine: AsyncEngine) -> None:
-        self._engine = engine
-
-    async def transact(self, work: Callable[[Connection], T]) -> T:
-        async with self._engine.begin() as connection:
-            return await connection.run_sync(work)
-
-    async def read(self, work: Callable[[Connection], T]) -> T:
-        async with self._engine.connect() as connection:
-            await connection.exec_driver_sql("BEGIN")
-            return await connection.run_sync(work)
-
-
 def describe_failure(error: BaseException) -> str:
     """The driver's own words, without the statement and its parameters."""
     cause = error.orig if isinstance(error, DBAPIError) else error
+    if isinstance(cause, TimeoutError):
+        return "the database did not answer in time"
     return str(cause).partition("\n")[0] or type(cause).__name__
+
+
+def place_of(url: URL) -> str:
+    """Where a ledger is, without the user, the password or any parameter that could hold one."""
+    if url.drivername == "sqlite":
+        return url.database or ""
+    return str(URL.create(url.drivername, host=url.host, port=url.port, database=url.database))
 
 
 @asynccontextmanager
 async def open_database(url: URL, *, writer: bool = True) -> AsyncIterator[Database]:
     """A writer creates and migrates the ledger; a reader may run beside a daemon."""
-    path = Path(url.database or "").resolve()
-    if not path.parent.is_dir():
-        raise InputError(f"the folder {path.parent} does not exist", "database")
-    if not (writer or path.exists()):
-        raise NoLedgerError(f"{path} does not exist yet; `allocator serve` creates it", "database")
-    engine = create_async_engine(url.set(drivername="sqlite+aiosqlite"))
-    event.listen(engine.sync_engine, "connect", _make_durable)
-    database = SqliteDatabase(engine)
-    with ExitStack() as stack:
+    async with AsyncExitStack() as stack:
         try:
-            try:
-                if writer:
-                    stack.enter_context(FileLock(f"{path}.lock", blocking=False))
-                    await database.transact(_migrate_atomically)
-                elif not await database.read(is_current):
-                    raise NoLedgerError(
-                        "is not up to date; `allocator serve` migrates it", "database"
-                    )
-            except Timeout:
-                raise InputError(f"{path} is in use by another daemon", "database") from None
-            except FAILURES as error:
-                reason = describe_failure(error)
-                raise InputError(f"cannot open {path}: {reason}", "database") from None
-            yield database
-        finally:
-            await engine.dispose()
+            database = await stack.enter_async_context(_open(url, writer))
+            if not (writer or await database.read(is_current)):
+                raise NoLedgerError("is not up to date; `allocator serve` migrates it", "database")
+        except FAILURES as error:
+            fault = f"cannot open {place_of(url)}: {describe_failure(error)}"
+            # A server may come back, so a supervisor should be told that trying again can help.
+            if url.drivername == "sqlite":
+                raise InputError(fault, "database") from None
+            raise UnavailableError(f"database: {fault}") from None
+        yield database
 
 
-def _make_durable(connection: Any, _: object) -> None:
-    cursor = connection.cursor()
-    cursor.execute("PRAGMA journal_mode = WAL")
-    cursor.execute("PRAGMA synchronous = FULL")
-    cursor.close()
-
-
-def _migrate_atomically(connection: Connection) -> None:
-    # The driver begins a transaction by itself before an insert, but not before DDL.
-    connection.exec_driver_sql("BEGIN IMMEDIATE")
-    migrate(connection)
+def _open(url: URL, writer: bool) -> AbstractAsyncContextManager[Database]:
+    if url.drivername == "sqlite":
+        return open_sqlite(url, writer=writer)
+    return open_postgres(url, writer=writer)

@@ -31,12 +31,14 @@ class Transaction:
         self._cache = cache
         self._shared = shared
         self._fences: dict[str, int] = {}
+        self._knows_all = False
 
     def lock(self, names: Collection[str]) -> None:
         wanted = {name for name in names if name not in self.locked}
         # A daemon that has the database to itself need not ask what it already knows.
         unknown = wanted if self._shared else {n for n in wanted if not self._cache.trusts(n)}
-        heads = streams.lock_heads(self.connection, unknown) if unknown else {}
+        ask = unknown and not self._knows_all
+        heads = streams.lock_heads(self.connection, unknown) if ask else {}
         for name in sorted(wanted):
             if head := heads.get(name):
                 self._fences[name] = head.fence
@@ -50,6 +52,7 @@ class Transaction:
         for name, head in streams.read_heads(self.connection).items():
             if name not in self.locked:
                 self._catch_up(name, head.version)
+        self._knows_all = not self._shared
         return sorted(self._cache.campaigns)
 
     def find(self, name: str) -> Campaign | None:

@@ -12,6 +12,10 @@ from allocator.core.errors import InputError
 from allocator.ledger.tables import metadata
 
 
+class NoLedgerError(InputError):
+    """There is nothing for a reader to open until a daemon has started."""
+
+
 def migrate(connection: Connection) -> None:
     if not is_current(connection):
         config = _config()

@@ -1,0 +1,134 @@
+"""The ledger on PostgreSQL, which several daemons may share. Nothing here waits for ever."""
+
+import asyncio
+from collections.abc import AsyncIterator, Callable
+from contextlib import asynccontextmanager
+from functools import partial
+from typing import Any, TypeVar
+
+import asyncpg
+from sqlalchemy import URL, Connection, text
+from sqlalchemy.exc import DBAPIError
+from sqlalchemy.ext.asyncio import AsyncEngine, create_async_engine
+
+from allocator.core.errors import InputError
+from allocator.ledger.migrations import migrate
+from allocator.ledger.register import RaceError
+
+T = TypeVar("T")
+
+# The server ends a transaction whose daemon has gone quiet, which frees the rows that it locked.
+FROZEN_SECONDS = 4
+# Longer than that, so that waiting behind a frozen daemon is slow rather than a failure.
+ANSWER_SECONDS = 5
+DRIVER_ERRORS = (asyncpg.PostgresError, asyncpg.InterfaceError, asyncpg.InternalClientError)
+
+_MIGRATION_LOCK = int.from_bytes(b"allocato")
+_MIGRATION_POLL_SECONDS = 0.1
+_DEADLOCK = "40P01"
+# libpq takes these, and asyncpg would pass them on to the server, which refuses them.
+_LIBPQ_ONLY = (
+    *("connect_timeout", "fallback_application_name", "sslcompression", "sslsni"),
+    *("keepalives", "keepalives_idle", "keepalives_interval", "keepalives_count"),
+)
+_UNSUPPORTED_PROTECTIONS = ("channel_binding", "gssencmode")
+
+# `remote_apply` is the one level that promises more than `on`.
+_WRITER_SETUP = f"""
+    SET idle_in_transaction_session_timeout = '{FROZEN_SECONDS}s';
+    SELECT set_config('synchronous_commit', 'on', false)
+    WHERE current_setting('synchronous_commit') <> 'remote_apply'
+"""
+# An export may wait on a slow pipe for as long as it likes, as a reader blocks nobody.
+_READER_SETUP = "SET idle_in_transaction_session_timeout = 0"
+
+
+class PostgresDatabase:
+    shared = True
+
+    def __init__(self, url: URL) -> None:
+        self._dsn = _dsn(url)
+        self._writer = self._engine(_WRITER_SETUP, isolation_level="READ COMMITTED")
+        self._reader = self._engine(
+            _READER_SETUP,
+            isolation_level="REPEATABLE READ",
+            execution_options={"postgresql_readonly": True},
+        )
+
+    async def transact(self, work: Callable[[Connection], T]) -> T:
+        try:
+            async with self._writer.begin() as connection:
+                return await connection.run_sync(work)
+        except DBAPIError as error:
+            if getattr(error.orig, "sqlstate", None) == _DEADLOCK:
+                raise RaceError("deadlock with another daemon") from error
+            raise
+
+    async def read(self, work: Callable[[Connection], T]) -> T:
+        async with self._reader.connect() as connection:
+            return await connection.run_sync(work)
+
+    async def connect(self, setup: str) -> asyncpg.Connection:
+        """A session outside the pools, on which `setup` has run."""
+        try:
+            session = await asyncpg.connect(
+                self._dsn, timeout=ANSWER_SECONDS, command_timeout=ANSWER_SECONDS
+            )
+        except (*DRIVER_ERRORS, ValueError, OverflowError) as error:
+            raise ConnectionError(str(error)) from None
+        try:
+            await session.execute(setup)
+        except BaseException:
+            session.terminate()
+            raise
+        return session
+
+    async def migrate(self) -> None:
+        """Of several daemons that start together one migrates, and the others wait for it."""
+        while not await self.transact(_migrate_unless_locked):
+            await asyncio.sleep(_MIGRATION_POLL_SECONDS)
+
+    async def close(self) -> None:
+        await asyncio.gather(self._writer.dispose(), self._reader.dispose())
+
+    def _engine(self, setup: str, **options: Any) -> AsyncEngine:
+        return create_async_engine(
+            "postgresql+asyncpg://",
+            async_creator=partial(self.connect, setup),
+            pool_size=2,
+            max_overflow=0,
+            pool_timeout=ANSWER_SECONDS,
+            **options,
+        )
+
+
+@asynccontextmanager
+async def open_postgres(url: URL, *, writer: bool) -> AsyncIterator[PostgresDatabase]:
+    database = PostgresDatabase(url)
+    try:
+        if writer:
+            await database.migrate()
+        yield database
+    finally:
+        await database.close()
+
+
+def _dsn(url: URL) -> str:
+    for key in _UNSUPPORTED_PROTECTIONS:
+        if url.query.get(key) == "require":
+            raise InputError(f"{key}=require is not supported; use sslmode=verify-full", "database")
+    url = url.difference_update_query([*_LIBPQ_ONLY, *_UNSUPPORTED_PROTECTIONS])
+    url = url.set(query={"application_name": "allocator", **url.query})
+    return url.render_as_string(hide_password=False)
+
+
+def _migrate_unless_locked(connection: Connection) -> bool:
+    # In another encoding one foreign character in an id would fail everyone's commit.
+    if (encoding := connection.scalar(text("SHOW server_encoding"))) != "UTF8":
+        raise InputError(f"must be encoded in UTF8, not {encoding}", "database")
+    if not connection.scalar(text(f"SELECT pg_try_advisory_xact_lock({_MIGRATION_LOCK})")):
+        return False
+    # Alembic loads its modules between statements, which is slow on a busy machine.
+    connection.execute(text("SET LOCAL idle_in_transaction_session_timeout = '30s'"))
+    migrate(connection)
+    return True

@@ -1,0 +1,73 @@
+"""The ledger in one SQLite file, which one daemon has to itself."""
+
+from collections.abc import AsyncIterator, Callable
+from contextlib import ExitStack, asynccontextmanager
+from pathlib import Path
+from typing import Any, TypeVar
+
+from filelock import FileLock, Timeout
+from sqlalchemy import URL, Connection, event
+from sqlalchemy.ext.asyncio import create_async_engine
+
+from allocator.core.errors import InputError
+from allocator.ledger.migrations import NoLedgerError, migrate
+
+T = TypeVar("T")
+
+
+class SqliteDatabase:
+    shared = False
+
+    def __init__(self, path: Path) -> None:
+        self._engine = create_async_engine(URL.create("sqlite+aiosqlite", database=str(path)))
+        event.listen(self._engine.sync_engine, "connect", _make_durable)
+
+    async def transact(self, work: Callable[[Connection], T]) -> T:
+        async with self._engine.begin() as connection:
+            return await connection.run_sync(work)
+
+    async def read(self, work: Callable[[Connection], T]) -> T:
+        async with self._engine.connect() as connection:
+            await connection.exec_driver_sql("BEGIN")
+            return await connection.run_sync(work)
+
+    async def close(self) -> None:
+        await self._engine.dispose()
+
+
+@asynccontextmanager
+async def open_sqlite(url: URL, *, writer: bool) -> AsyncIterator[SqliteDatabase]:
+    path = Path(url.database or "").resolve()
+    if not path.parent.is_dir():
+        raise InputError(f"the folder {path.parent} does not exist", "database")
+    if not (writer or path.exists()):
+        raise NoLedgerError(f"{path} does not exist yet; `allocator serve` creates it", "database")
+    database = SqliteDatabase(path)
+    with ExitStack() as stack:
+        try:
+            if writer:
+                _lock(path, stack)
+                await database.transact(_migrate_atomically)
+            yield database
+        finally:
+            await database.close()
+
+
+def _lock(path: Path, stack: ExitStack) -> None:
+    try:
+        stack.enter_context(FileLock(f"{path}.lock", blocking=False))
+    except Timeout:
+        raise InputError(f"{path} is in use by another daemon", "database") from None
+
+
+def _make_durable(connection: Any, _: object) -> None:
+    cursor = connection.cursor()
+    cursor.execute("PRAGMA journal_mode = WAL")
+    cursor.execute("PRAGMA synchronous = FULL")
+    cursor.close()
+
+
+def _migrate_atomically(connection: Connection) -> None:
+    # The driver begins a transaction by itself before an insert, but not before DDL.
+    connection.exec_driver_sql("BEGIN IMMEDIATE")
+    migrate(connection)
