@@ -1,5 +1,6 @@
 """What the rest of a campaign is likely to cost, whatever its policy. See docs/adaptive.md."""
 
+from collections.abc import Sequence
 from math import exp, log, sqrt
 from typing import NamedTuple
 
@@ -8,6 +9,7 @@ import numpy as np
 from allocator.core import stopping
 from allocator.core.learning.curve import fit
 from allocator.core.learning.estimate import belief
+from allocator.core.learning.lessons import Bearings
 from allocator.core.money import LARGEST, ONE, Micros
 from allocator.core.state import Option, State
 
@@ -16,6 +18,7 @@ _REACH = 1.2816
 _DAY_SECONDS = 86_400
 # With less evidence than this, a warning would be a guess.
 _ENOUGH = 10 * ONE
+_OUTDATED = 1.25
 
 
 class Interval(NamedTuple):
@@ -26,50 +29,72 @@ class Interval(NamedTuple):
     high: Micros
 
     @classmethod
-    def log_normal(cls, mean: float, variance: float, plus: Micros = 0) -> "Interval":
+    def log_normal(cls, mean: float, variance: float) -> "Interval":
         reach, most = _REACH * sqrt(variance), log(LARGEST * ONE)
-        return cls(*(round(exp(min(mean + by, most))) + plus for by in (0, -reach, reach)))
+        return cls(*(max(1, round(exp(min(mean + by, most)))) for by in (0, -reach, reach)))
+
+    def rounded(self) -> "Interval":
+        return Interval(*map(roughly, self))
 
 
-class Forecast(NamedTuple):
+def roughly(amount: Micros) -> Micros:
+    """To four digits, as more would claim a precision that no estimate has."""
+    return round(amount, 4 - len(str(amount)))
+
+
+class Prospect(NamedTuple):
     """`cost` is what is still to be spent. `budget_suffices` is None while it could go either way.
 
-    `coarse` says that an increment is too large for BalGreedy to tell the options apart.
+    `finer_increment` is set when the increment is too coarse for BalGreedy.
     """
 
-    expected_conversions: float
-    cost: Interval | None
-    seconds: float | None
-    budget_suffices: bool | None
-    coarse: bool
+    expected_conversions: float = 0.0
+    cost: Interval | None = None
+    seconds: float | None = None
+    budget_suffices: bool | None = None
+    finer_increment: Micros | None = None
 
 
-def next_cost(state: State, option: Option) -> Interval | None:
-    """The mean cost of the option's next conversion, if there is anything to judge it by."""
-    if option.exhausted or not (option.spent or option.terms.prior):
-        return None
-    if not (state.conversions > 0 or state.lessons.past[0]):
-        return None
-    mean, variance, _ = belief(state, option)
-    return Interval.log_normal(mean, variance)
+def has_evidence(state: State) -> bool:
+    return bool((state.conversions > 0 and state.spent) or state.lessons.past[0])
 
 
-def forecast(state: State, now: float) -> Forecast:
+def bearings_for_options(state: State) -> Bearings:
+    """Those that the policy goes by, unless much has been heard since they were taken."""
+    taken = state.lessons.bearings
+    if state.conversions <= _OUTDATED * taken.progress:
+        return taken
+    return state.bearings(state.lessons.heard_at)
+
+
+def next_costs(
+    state: State, options: Sequence[Option], bearings: Bearings
+) -> list[Interval | None]:
+    """The mean cost of each option's next conversion, if it has been tried and has any left."""
+    return [
+        Interval.log_normal(*belief(state, option, bearings)[:2])
+        if not option.exhausted and (option.spent or option.terms.prior)
+        else None
+        for option in options
+    ]
+
+
+def prospect(state: State, now: float) -> Prospect:
     terms = state.terms
     expected, rate = stopping.on_their_way(state, now)
     if state.conversions >= terms.target:
-        return Forecast(expected / ONE, Interval(0, 0, 0), 0.0, True, False)
+        return Prospect(expected / ONE, Interval(0, 0, 0), 0.0, True)
     cost = _cost_to_target(state, now, expected)
     left = terms.budget - state.spent
     suffices = True if cost.high <= left else False if cost.low > left else None
-    if not rate or not (state.spent or state.lessons.past[0]):
+    if not has_evidence(state):
         # A long dry spell can show that the budget is short, but not by how much.
-        return Forecast(
-            0.0, None, None, False if state.spent and suffices is False else None, False
-        )
+        return Prospect(budget_suffices=False if state.spent and suffices is False else None)
     coarse = terms.policy == "balgreedy" and state.conversions >= _ENOUGH
-    coarse = coarse and rate * terms.increment > ONE
-    return Forecast(expected / ONE, cost, _seconds(state, now, cost, expected), suffices, coarse)
+    finer = (
+        roughly(max(1, round(ONE / rate / 4))) if coarse and rate * terms.increment > ONE else None
+    )
+    return Prospect(expected / ONE, cost, _seconds(state, cost, expected), suffices, finer)
 
 
 def _cost_to_target(state: State, now: float, expected: float) -> Interval:
@@ -82,8 +107,8 @@ def _cost_to_target(state: State, now: float, expected: float) -> Interval:
     return Interval.log_normal(mean + log(missing), variance)
 
 
-def _seconds(state: State, now: float, cost: Interval, expected: float) -> float | None:
-    terms, began = state.terms, state.lessons.first_increment_at
+def _seconds(state: State, cost: Interval, expected: float) -> float | None:
+    terms, began, now = state.terms, state.lessons.first_increment_at, state.lessons.heard_at
     paces = [terms.tick_budget / terms.tick_seconds] if terms.tick_seconds else []
     if terms.daily_cap is not None:
         paces.append(terms.daily_cap / _DAY_SECONDS)

@@ -201,7 +201,7 @@ class State(Struct):
         self, option: Option, event: events.OptionEvent, spend: Micros, count: Micros
     ) -> None:
         lessons, now = self.lessons, event.at
-        option.changed_at = now
+        option.changed_at = lessons.heard_at = now
         if delay := self.configured.terms.expected_delay_seconds:
             if spend:
                 option.trail.age(option.spent - spend, now, delay)

@@ -3,18 +3,21 @@
 from collections.abc import Iterator, Mapping
 from typing import Any
 
+import structlog
 from pydantic import ValidationError
 
 from allocator.core.errors import InputError
 from allocator.core.money import ONE
 from allocator.core.state import Option
-from allocator.core.terms import OptionTerms, Terms
+from allocator.core.terms import OptionTerms, Prior, Terms
 from allocator.fields import describe_invalid
 from allocator.ports import Channel
-from allocator.service.settings import CampaignSettings, OptionSettings
+from allocator.service.settings import CampaignSettings, OptionSettings, SeededSettings
 
 _UNSPENT_INCREMENTS = 10
 _NAMES_LISTED = 8
+
+log = structlog.get_logger()
 
 
 class Channels(Mapping[str, Channel]):
@@ -62,6 +65,8 @@ class Channels(Mapping[str, Channel]):
             if not (supplied := channel and channel.options()):
                 raise InputError("is required, as no channel supplies its own", "options")
             written["options"] = {option: {} for option in supplied}
+        if isinstance(settings, SeededSettings):
+            _seed(written, settings)
         return written
 
     def terms(self, written: Mapping[str, Any]) -> Terms:
@@ -106,11 +111,13 @@ class Channels(Mapping[str, Channel]):
             raise InputError(f"channel {name} has only: {listed}", f"options.{option}")
         if channel.unit and channel.unit.casefold() != (campaign.unit or "").casefold():
             raise InputError(f"channel {name} counts in {channel.unit}", "unit")
+        past = own.prior
         return OptionTerms(
             channel=name,
             cap=own.cap,
             daily_cap=own.daily_cap,
             destination=self._destination(name, option),
+            prior=Prior(past.spend, round(past.conversions * ONE)) if past else None,
         )
 
     def _destination(self, name: str, option: str) -> str:
@@ -121,3 +128,18 @@ class Channels(Mapping[str, Channel]):
             known = ", ".join(self) or "none"
             raise InputError(f"there is no channel {name!r} (configured: {known})", field)
         return self[name]
+
+
+def _seed(written: dict[str, Any], settings: SeededSettings) -> None:
+    """An option's own `prior` table wins. Reports get replaced, so names need not all match."""
+    unit = written["unit"]
+    if settings.past_unit and unit.casefold() not in ("units", settings.past_unit.casefold()):
+        raise InputError(f"is in {settings.past_unit}, and the campaign in {unit}", "prior")
+    matched = written["options"].keys() & settings.past.keys()
+    for name in matched:
+        written["options"][name].setdefault("prior", settings.past[name].model_dump(mode="json"))
+    if not matched:
+        log.warning(
+            "the prior report has no recent spend on any of the campaign's options",
+            report_options=list(settings.past)[:_NAMES_LISTED],
+        )

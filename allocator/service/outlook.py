@@ -1,8 +1,18 @@
 """The forecast, as status and metrics give it."""
 
+from dataclasses import dataclass, field
+from typing import TYPE_CHECKING, Self
+from weakref import WeakKeyDictionary
+
 from pydantic import BaseModel, Field
 
 from allocator.core.campaign import Campaign
+from allocator.core.learning.trail import MOMENT
+from allocator.core.money import format_count, format_money
+from allocator.core.state import State
+
+if TYPE_CHECKING:
+    from allocator.core.forecast import Interval, Prospect
 
 
 class Estimate(BaseModel):
@@ -12,19 +22,84 @@ class Estimate(BaseModel):
     low: str
     high: str
 
+    @classmethod
+    def of(cls, interval: "Interval") -> Self:
+        value, low, high = map(format_money, interval.rounded())
+        return cls(value=value, low=low, high=high)
+
 
 class Forecast(BaseModel):
     expected_conversions: float = Field(description="Paid for, and still on their way.")
     cost_to_target: Estimate | None = Field(description="Still to spend to reach the target.")
-    seconds_to_target: float | None
-    budget_suffices: bool | None
+    seconds_to_target: float | None = Field(description="At the pace so far, waiting included.")
+    budget_suffices: bool | None = Field(description="Null while it could go either way.")
     warnings: list[str]
 
 
-def forecast(campaign: Campaign, now: float) -> Forecast | None:
-    return None
+@dataclass(slots=True)
+class _Memo:
+    """What was last worked out for a campaign, each with the facts that it rests on."""
+
+    forecast: tuple[object, Forecast] | None = None
+    costs: dict[str, tuple[object, Estimate | None]] = field(default_factory=dict)
+
+
+_memos: WeakKeyDictionary[Campaign, _Memo] = WeakKeyDictionary()
+
+
+def forecast(campaign: Campaign, now: float) -> Forecast:
+    # Imported here so that a daemon loads numpy only once it is asked.
+    from allocator.core.forecast import prospect
+
+    state, memo = campaign.state, _memos.setdefault(campaign, _Memo())
+    delay = state.terms.expected_delay_seconds
+    basis = state.version, delay and now // (MOMENT * delay)
+    if memo.forecast is None or memo.forecast[0] != basis:
+        ahead = prospect(state, now)
+        answer = Forecast(
+            expected_conversions=round(ahead.expected_conversions, 2),
+            cost_to_target=ahead.cost and Estimate.of(ahead.cost),
+            seconds_to_target=ahead.seconds and round(ahead.seconds, 1),
+            budget_suffices=ahead.budget_suffices,
+            warnings=_warnings(state, ahead),
+        )
+        memo.forecast = basis, answer
+    return memo.forecast[1]
 
 
 def next_costs(campaign: Campaign, now: float) -> dict[str, Estimate]:
     """By option, for those that have an estimate."""
-    return {}
+    from allocator.core import forecast
+
+    state, known = campaign.state, _memos.setdefault(campaign, _Memo()).costs
+    if not forecast.has_evidence(state):
+        return {}
+    bearings = forecast.bearings_for_options(state)
+    bases = {
+        name: (bearings, o.terms, o.committed, o.spent, o.conversions, o.exhausted)
+        for name, o in state.options.items()
+    }
+    stale = [name for name, basis in bases.items() if name not in known or known[name][0] != basis]
+    costs = forecast.next_costs(state, [state.options[name] for name in stale], bearings)
+    for name, cost in zip(stale, costs, strict=True):
+        known[name] = bases[name], cost and Estimate.of(cost)
+    return {name: estimate for name, (_, estimate) in known.items() if estimate}
+
+
+def _warnings(state: State, ahead: "Prospect") -> list[str]:
+    terms, warnings = state.terms, []
+    if ahead.budget_suffices is False:
+        left = format_money(max(0, terms.budget - state.spent))
+        cost = ahead.cost and format_money(ahead.cost.rounded().value)
+        need = f"about {cost} more is needed and " if cost else ""
+        warnings.append(
+            f"The budget is unlikely to reach the target of {format_count(terms.target)}: "
+            f"{need}{left} {terms.unit} is left."
+        )
+    if ahead.finer_increment:
+        warnings.append(
+            "An increment buys more than one conversion, which is too coarse for BalGreedy to "
+            f"tell the options apart. Use an increment of {format_money(ahead.finer_increment)} "
+            f"{terms.unit} or less, or the adaptive policy."
+        )
+    return warnings

@@ -104,3 +104,10 @@ class CampaignSettings(Settings):
         if self.options is not None and not 0 < len(self.options) <= MAX_OPTIONS:
             raise InputError(f"must name from 1 to {MAX_OPTIONS:,} options", "options")
         return self
+
+
+class SeededSettings(CampaignSettings):
+    """With a past report's results, which go to the options once it is known which there are."""
+
+    past: dict[str, PriorSettings]
+    past_unit: str | None

@@ -6,7 +6,7 @@ from typing import NamedTuple
 from msgspec.structs import replace
 
 from allocator.core.learning.curve import fit
-from allocator.core.learning.lessons import worth
+from allocator.core.learning.lessons import Bearings, worth
 from allocator.core.money import ONE
 from allocator.core.state import Option, State
 
@@ -19,9 +19,8 @@ class Belief(NamedTuple):
     pending: float
 
 
-def belief(state: State, option: Option) -> Belief:
+def belief(state: State, option: Option, bearings: Bearings) -> Belief:
     """Depends only on the option and the bearings, so it holds until one of them changes."""
-    bearings = state.lessons.bearings
     now = state.totals(option, max(option.changed_at, bearings.at))
     now = replace(now, progress=bearings.progress)
     past = worth(option.terms.prior) if option.terms.prior else (0.0, 0.0)

@@ -48,6 +48,7 @@ class Lessons(Struct, omit_defaults=True):
     past: tuple[float, float] = (0.0, 0.0)
     first_increment_at: float | None = None
     last_increment_at: float = 0.0
+    heard_at: float = 0.0
     lately_authorized: float = 0.0
 
     def take_terms(self, old: Terms, terms: Terms) -> None:

@@ -11,7 +11,7 @@ from allocator.core.money import ONE, Micros
 MAX_MARKS = 16
 # Spend within this part of `expected_delay` is taken as simultaneous. It spares most events any
 # arithmetic, and keeps replicas' slightly different clocks from ageing money twice.
-_MOMENT = 1 / 64
+MOMENT = 1 / 64
 
 
 class Mark(Struct, frozen=True, array_like=True):
@@ -40,7 +40,7 @@ class Trail(Struct, omit_defaults=True):
 
     def age(self, spent: Micros, now: float, expected_delay: float) -> None:
         """Call before spend changes. A clock that was set back ages nothing."""
-        if abs(now - self.aged_at) > _MOMENT * expected_delay or not self.in_flight:
+        if abs(now - self.aged_at) > MOMENT * expected_delay or not self.in_flight:
             self.in_flight = self.in_flight_at(spent, max(now, self.aged_at), expected_delay)
             self.aged_at, self.aged_spend = now, spent
 

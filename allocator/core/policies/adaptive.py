@@ -16,8 +16,8 @@ class _Promise(Ranked):
     why = "the lowest plausible cost for its next conversion"
 
     def rank(self, option: Option) -> int:
-        mean, variance, pending = belief(self._state, option)
         bearings = self._state.lessons.bearings
+        mean, variance, pending = belief(self._state, option, bearings)
         # Money in flight will teach us something whatever we do now.
         variance = 1 / (1 / variance + pending / bearings.dispersion)
         # Doubt is worth paying to resolve only while there are conversions left to profit on.
