@@ -51,7 +51,7 @@ def plan(
     notes = list(history.warnings)
     if idle := len(history.periods) - len(shares):
         notes.append(
-            f"Options left out, with no spend in the last {RECENT.days} days: {idle}"
+            f"Options left out, idle for the last {RECENT.days} days: {idle}"
         )
     for note in notes:
         print(for_terminal(note), file=sys.stderr)
