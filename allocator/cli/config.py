@@ -69,6 +69,9 @@ class FileSettings(Settings):
         Address("127.0.0.1", 8080), description="The host and port to serve on."
     )
     database: Secret | None = Field(None, description="Default: `sqlite:///allocator.db`.")
+    replica: Secret | None = Field(
+        None, description="This daemon's name on PostgreSQL. Default: host name and `listen`."
+    )
     api_token: Secret | None = Field(None, description="The token that may do everything.")
     tokens: dict[Name, TokenSettings] = Field({}, description="Tokens that may do less.")
     protect_metrics: bool = Field(False, description="Ask for a `read` token at `/metrics`.")
@@ -177,11 +180,14 @@ def database_url(settings: FileSettings, folder: Path) -> URL:
 def parse_database_url(written: str, folder: Path) -> URL:
     wrong = InputError('must be like "sqlite:///allocator.db" or "postgresql://…"', "database")
     try:
-        url = make_url(written)
+        url = make_url(_with_hosts_as_parameter(written))
     except (ArgumentError, ValueError):
         raise wrong from None
     backend = url.get_backend_name()
     if backend in ("postgresql", "postgres"):
+        # The rest of such a password would be taken for the host, and so be shown in errors.
+        if "@" in f"{url.host}{url.database}{list(url.query)}":
+            raise InputError("has an @ too many; in a password, write it as %40", "database")
         return url.set(drivername="postgresql")
     if backend != "sqlite" or url.host or url.query:
         raise wrong
@@ -190,6 +196,12 @@ def parse_database_url(written: str, folder: Path) -> URL:
             "must name a file: a ledger in memory would forget its spending", "database"
         )
     return URL.create("sqlite", database=str(folder / str(url.database)))
+
+
+def _with_hosts_as_parameter(written: str) -> str:
+    """libpq takes a list of hosts in either place, and SQLAlchemy only as a parameter."""
+    found = re.fullmatch(r"(postgres\w*://(?:[^@]*@)?)([^/?@]*,[^/?@]*)([^?@]*)\??(.*)", written)
+    return f"{found[1]}{found[3]}?host={found[2]}&{found[4]}" if found else written
 
 
 def _adapters(

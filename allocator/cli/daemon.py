@@ -2,6 +2,7 @@
 
 import asyncio
 import signal
+import socket
 import sys
 from collections.abc import AsyncIterator, Coroutine
 from contextlib import asynccontextmanager
@@ -9,11 +10,14 @@ from typing import Any, NamedTuple, TypeVar
 
 import structlog
 
+from allocator.cli import systemd
 from allocator.cli.config import Address, Config
 from allocator.cli.priors import with_prior
 from allocator.ledger.database import Database, open_database
+from allocator.ledger.postgres import PostgresDatabase
 from allocator.service.api.access import Access
 from allocator.service.api.app import create_app
+from allocator.service.ownership import Ownership
 from allocator.service.runner import Runner
 from allocator.service.server import bind, serving
 
@@ -37,9 +41,16 @@ def run(main: Coroutine[Any, Any, T]) -> T:
     return uvloop.run(main)
 
 
-def build_runner(config: Config, database: Database) -> Runner:
+def build_runner(config: Config, database: Database, replica: str | None = None) -> Runner:
     campaigns = {name: with_prior(name, each) for name, each in config.settings.campaigns.items()}
-    return Runner(database, config.channels, config.sources, campaigns)
+    return Runner(database, config.channels, config.sources, campaigns, replica=replica)
+
+
+def replica_name(config: Config, address: Address) -> str:
+    """The same after a restart, and different for two daemons on one machine."""
+    if chosen := config.settings.replica:
+        return chosen.get_secret_value()
+    return f"{socket.gethostname()}-{address.host}-{address.port}"
 
 
 @asynccontextmanager
@@ -53,12 +64,18 @@ async def running(config: Config) -> AsyncIterator[Daemon]:
             loop.add_signal_handler(number, told_to_stop.set)
     async with open_database(config.database) as database:
         with bind(*config.listen) as listener:
-            runner, access = build_runner(config, database), config.access()
-            url = Address(config.listen.host, listener.getsockname()[1]).url
+            address = Address(config.listen.host, listener.getsockname()[1])
+            replica = replica_name(config, address) if database.shared else None
+            runner, access = build_runner(config, database, replica), config.access()
             app = create_app(runner, access)
+            if isinstance(database, PostgresDatabase):
+                Ownership(runner, database).start()
             async with runner.running(), serving(app, listener, runner):
-                log.info("listening", url=url)
-                yield Daemon(runner, access, url, told_to_stop)
+                log.info("listening", url=address.url)
+                systemd.notify("READY=1")
+                runner.spawn(systemd.feed_watchdog(lambda: not runner.failure), "watchdog")
+                yield Daemon(runner, access, address.url, told_to_stop)
+                systemd.notify("STOPPING=1")
                 log.info("draining")
     log.info("stopped")
 

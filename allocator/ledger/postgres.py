@@ -25,6 +25,7 @@ DRIVER_ERRORS = (asyncpg.PostgresError, asyncpg.InterfaceError, asyncpg.Internal
 
 _MIGRATION_LOCK = int.from_bytes(b"allocato")
 _MIGRATION_POLL_SECONDS = 0.1
+_NEXT_SEAT = text("SELECT nextval('seats')")
 _DEADLOCK = "40P01"
 # libpq takes these, and asyncpg would pass them on to the server, which refuses them.
 _LIBPQ_ONLY = (
@@ -47,8 +48,9 @@ class PostgresDatabase:
     shared = True
 
     def __init__(self, url: URL) -> None:
+        self.seat_number = 0
         self._dsn = _dsn(url)
-        self._writer = self._engine(_WRITER_SETUP, isolation_level="READ COMMITTED")
+        self._writer = self._writing_engine()
         self._reader = self._engine(
             _READER_SETUP,
             isolation_level="REPEATABLE READ",
@@ -83,13 +85,21 @@ class PostgresDatabase:
             raise
         return session
 
-    async def migrate(self) -> None:
-        """Of several daemons that start together one migrates, and the others wait for it."""
+    async def join(self) -> None:
+        """Migrate, or wait for the daemon that is doing so, then draw a number never used yet."""
         while not await self.transact(_migrate_unless_locked):
             await asyncio.sleep(_MIGRATION_POLL_SECONDS)
+        self.seat_number = await self.transact(lambda c: c.execute(_NEXT_SEAT).scalar_one())
+        await self._writer.dispose()
+        self._writer = self._writing_engine()
 
     async def close(self) -> None:
         await asyncio.gather(self._writer.dispose(), self._reader.dispose())
+
+    def _writing_engine(self) -> AsyncEngine:
+        # With its seat named, the server spares a daemon word of its own commits.
+        setup = f"SET allocator.seat = {self.seat_number}; {_WRITER_SETUP}"
+        return self._engine(setup, isolation_level="READ COMMITTED")
 
     def _engine(self, setup: str, **options: Any) -> AsyncEngine:
         return create_async_engine(
@@ -107,7 +117,7 @@ async def open_postgres(url: URL, *, writer: bool) -> AsyncIterator[PostgresData
     database = PostgresDatabase(url)
     try:
         if writer:
-            await database.migrate()
+            await database.join()
         yield database
     finally:
         await database.close()

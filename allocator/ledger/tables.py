@@ -15,7 +15,7 @@ from sqlalchemy import (
 metadata = MetaData()
 
 # A writer locks this row before it appends, so each campaign's versions commit in order and
-# without gaps. `fence` rises whenever another daemon takes the campaign over.
+# without gaps. `fence` is the seat number of the one daemon that may authorize its money.
 campaigns = Table(
     "campaigns",
     metadata,

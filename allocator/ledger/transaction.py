@@ -1,8 +1,8 @@
 """One database transaction, as the jobs that share it see it."""
 
-from collections.abc import Collection
+from collections.abc import Collection, Mapping
 
-from sqlalchemy import Connection
+from sqlalchemy import Connection, bindparam, select, update
 
 from allocator.core.campaign import Campaign
 from allocator.core.errors import ConflictError, NotFoundError
@@ -10,7 +10,11 @@ from allocator.core.events import Configured, Event
 from allocator.ledger import streams
 from allocator.ledger.cache import Cache
 from allocator.ledger.register import Register
+from allocator.ledger.tables import campaigns
 from allocator.plugins import find_policy
+
+_VERSION = select(campaigns.c.version).where(campaigns.c.name == bindparam("campaign"))
+_SET_FENCE = update(campaigns).where(campaigns.c.name == bindparam("campaign"))
 
 
 class FencedError(Exception):
@@ -47,6 +51,13 @@ class Transaction:
                 self._cache.forget(name)
             self.locked[name] = self._cache.campaigns.get(name)
 
+    def follow(self, name: str) -> None:
+        """Catch up with one campaign, if it exists, without locking it."""
+        if name not in self.locked and (
+            version := self.connection.scalar(_VERSION, {"campaign": name})
+        ):
+            self._catch_up(name, version)
+
     def follow_all(self) -> list[str]:
         """Catch up with every campaign, locking none. Returns their names."""
         for name, head in streams.read_heads(self.connection).items():
@@ -71,6 +82,15 @@ class Transaction:
         if self._shared and self._fences.get(name) != fence:
             raise FencedError(name)
         return campaign
+
+    def hand_over(self, moves: Mapping[str, tuple[int, int]]) -> None:
+        """Change fences from an old one to a new one, except where someone else got there first."""
+        self.lock(moves)
+        made = {name: new for name, (old, new) in moves.items() if self._fences.get(name) == old}
+        if made:
+            rows = [{"campaign": name, "fence": fence} for name, fence in made.items()]
+            self.connection.execute(_SET_FENCE, rows)
+            self._fences.update(made)
 
     def open(self, name: str, event: Configured) -> Campaign:
         if self.find(name):

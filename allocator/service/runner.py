@@ -59,10 +59,12 @@ class Runner:
         self.sources: dict[str, Source] = {}
         self.desk = Desk(self.ledger, self.channels, self.metrics)
         self.failure: str | None = None
+        self.started = False
         self.stopping = False
         self.drivers: dict[str, tuple[Driver, asyncio.Task[None]]] = {}
         self._office = Office(self.ledger, self.desk, self.metrics, jitter or Random(), self.spawn)
         self._tasks: set[asyncio.Task[None]] = set()
+        self._lost: set[str] = set()
         for name, setup in channels.items():
             channel = self._build(name, setup, find_channel, "channels")
             self.channels.add(name, setup.type, channel)
@@ -89,6 +91,7 @@ class Runner:
             if not self.ledger.database.shared:
                 for name in await self.ledger.campaigns():
                     self.drive(name, None)
+            self.started = True
             yield
         finally:
             self.stop_spending()
@@ -106,6 +109,13 @@ class Runner:
         """Stop ticking a campaign. It leaves `drivers` once its messages in flight are settled."""
         if name in self.drivers:
             self.drivers[name][1].cancel()
+
+    def abandon(self, name: str) -> None:
+        """Release a campaign that another daemon has taken, and send nothing more for it."""
+        if name in self.drivers and name not in self._lost:
+            log.warning("another replica has taken the campaign over", campaign=name)
+            self._lost.add(name)
+            self.release(name)
 
     def stop_spending(self) -> None:
         self.stopping = True
@@ -135,16 +145,17 @@ class Runner:
     async def _close_after(self, driver: Driver, ticking: asyncio.Task[None]) -> None:
         await asyncio.wait([ticking])
         # After a failure, or with another daemon in charge, nothing more should go out.
-        orderly = ticking.cancelled() and not self.failure
+        orderly = ticking.cancelled() and not (self.failure or driver.name in self._lost)
         try:
             await driver.close(DRAIN_SECONDS if orderly else 0)
         finally:
             del self.drivers[driver.name]
+            self._lost.discard(driver.name)
 
     def _notice(self, campaign: Campaign, news: list[events.Event] | None) -> None:
         if not self.ledger.database.shared:
             self.drive(campaign.name, None)
-        if campaign.name in self.drivers:
+        if campaign.name in self.drivers and campaign.name not in self._lost:
             self.drivers[campaign.name][0].notice(campaign, news)
             for event in news or ():
                 if isinstance(event, events.PhaseChanged):

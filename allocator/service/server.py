@@ -4,11 +4,14 @@ import asyncio
 import socket
 from collections.abc import AsyncIterator, Iterator
 from contextlib import asynccontextmanager, contextmanager
+from functools import partial
+from typing import cast
 
 import uvicorn
 from starlette.types import ASGIApp
 
 from allocator.core.errors import InputError
+from allocator.service.connections import Connection, Connections
 from allocator.service.runner import DRAIN_SECONDS, Runner
 
 _BACKLOG = 2048
@@ -34,8 +37,10 @@ def bind(host: str, port: int) -> socket.socket:
 @asynccontextmanager
 async def serving(app: ASGIApp, listener: socket.socket, runner: Runner) -> AsyncIterator[None]:
     """Answer requests until the block ends, then finish those in hand."""
+    connections = Connections()
     config = uvicorn.Config(
         app,
+        http=cast(type[Connection], partial(Connection, connections)),
         lifespan="off",
         ws="none",
         log_config=None,
@@ -46,6 +51,7 @@ async def serving(app: ASGIApp, listener: socket.socket, runner: Runner) -> Asyn
     )
     server = _Server(config)
     task = runner.spawn(server.serve([listener]), "HTTP server")
+    runner.spawn(connections.drop_overdue(), "watcher of slow clients")
     try:
         yield
     finally:

@@ -65,6 +65,8 @@ def upgrade() -> None:
         sa.Column("value", sa.JSON, nullable=False),
     )
     _forbid_rewriting_events()
+    if op.get_bind().dialect.name == "postgresql":
+        _prepare_for_replicas()
 
 
 def _forbid_rewriting_events() -> None:
@@ -82,4 +84,23 @@ def _forbid_rewriting_events() -> None:
     op.execute(
         "CREATE TRIGGER events_append_only BEFORE UPDATE OR DELETE OR TRUNCATE ON events "
         "EXECUTE FUNCTION refuse_rewrite()"
+    )
+
+
+def _prepare_for_replicas() -> None:
+    """Seat numbers, and word to a campaign's owner whenever someone else writes to it."""
+    op.execute("CREATE SEQUENCE seats AS integer")
+    op.execute(
+        """
+        CREATE FUNCTION tell_owner() RETURNS trigger LANGUAGE plpgsql AS $$ BEGIN
+            IF NEW.fence::text IS DISTINCT FROM current_setting('allocator.seat', true) THEN
+                PERFORM pg_notify(format('allocator_%s_%s', TG_RELID, NEW.fence), NEW.name);
+            END IF;
+            RETURN NULL;
+        END $$
+        """
+    )
+    op.execute(
+        "CREATE TRIGGER campaigns_tell_owner AFTER INSERT OR UPDATE ON campaigns "
+        "FOR EACH ROW EXECUTE FUNCTION tell_owner()"
     )
