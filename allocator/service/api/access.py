@@ -33,6 +33,10 @@ class Credential(NamedTuple):
     def of(cls, name: str, token: str, scopes: Iterable[Scope] = Scope) -> "Credential":
         return cls(name, sha256(token.encode()).digest(), frozenset(scopes))
 
+    def demand(self, scope: Scope) -> None:
+        if scope not in self.scopes:
+            raise HTTPException(403, f"this token lacks the scope {scope}")
+
     def ticket(self, purpose: Purpose, expires_at: float) -> str:
         """Stands in for the token until it expires.
 
@@ -58,13 +62,14 @@ class Access:
             self.find(token.strip().encode("latin-1")) if scheme.lower() == "bearer" else None
         )
         if credential is None:
-            detail = "a valid bearer token is required"
-            if not self._credentials:
-                detail = "the API is closed, as the config file sets no api_token"
-            raise HTTPException(401, detail, {"WWW-Authenticate": "Bearer"})
-        if scope not in credential.scopes:
-            raise HTTPException(403, f"this token lacks the scope {scope}")
+            raise self.refusal("a valid bearer token is required")
+        credential.demand(scope)
         return credential.name
+
+    def refusal(self, detail: str) -> HTTPException:
+        if not self._credentials:
+            detail = "the API is closed, as the config file sets no api_token"
+        return HTTPException(401, detail, {"WWW-Authenticate": "Bearer"})
 
     def find(self, token: bytes) -> Credential | None:
         # Digests have one length, so the time taken tells nothing, not even a token's length.

@@ -10,6 +10,7 @@ from allocator.service.api.access import Access
 from allocator.service.api.express import ExpressLane
 from allocator.service.api.refusals import REFUSALS, refuse
 from allocator.service.api.requests import BODY_SCHEMAS, PROBLEMS
+from allocator.service.dashboard import add_dashboard
 from allocator.service.gauges import Gauges
 from allocator.service.runner import Runner
 
@@ -32,12 +33,15 @@ def create_app(runner: Runner, access: Access) -> FastAPI:
         redoc_url=None,
         redirect_slashes=False,
         generate_unique_id_function=lambda route: route.name,
+        # A traced URL could carry a postback's token.
+        telemetry={"tracing": False, "metrics": False, "logs": False, "auto_configure": False},
     )
     app.state.runner, app.state.access, app.state.gauges = runner, access, Gauges(runner)
     runner.metrics.registry.register(app.state.gauges)
     app.include_router(conversions.router, prefix="/v1", responses=PROBLEMS)
     app.include_router(campaigns.router, prefix="/v1", responses=PROBLEMS)
     app.include_router(health.router, responses={code: PROBLEMS[code] for code in (401, 403, 503)})
+    add_dashboard(app, runner)
     for kind in REFUSALS:
         app.add_exception_handler(kind, refuse)
     app.add_middleware(ExpressLane)

@@ -1,0 +1,44 @@
+// The list of campaigns.
+
+import { badge, fill, find, gauge } from "./dom.js";
+import { Table } from "./table.js";
+import { MODES, NONE, costEach, count, money, stateOf } from "./words.js";
+
+const table = new Table(find("#campaigns"), {
+  template: "campaign-row",
+  sort: "name",
+  empty: "There are no campaigns yet. Add one to the config file, or through the API.",
+  draw(row, { name, reason, each, status }) {
+    const [progress, used] = row.querySelectorAll("progress");
+    fill(row, {
+      name,
+      reason,
+      conversions: `${count(status.conversions)} of ${count(status.target)}`,
+      spent: `${money(status.spent)} of ${money(status.budget)} ${status.unit}`,
+      each: each === null ? NONE : `${money(each)} ${status.unit}`,
+    });
+    find("a", row).href = `#${new URLSearchParams({ campaign: name })}`;
+    badge(find(".state", row), stateOf(status));
+    badge(find(".mode", row), MODES[status.mode]);
+    gauge(progress, status.conversions, status.target);
+    gauge(used, status.spent, status.budget);
+  },
+});
+
+export function showCampaigns(statuses) {
+  const rows = statuses.map((status) => ({
+    status,
+    name: status.name,
+    reason: status.state === "done" && status.conversions >= status.target ? null : status.reason,
+    state: stateOf(status).label,
+    mode: status.mode,
+    progress: status.conversions / status.target,
+    used: status.spent / status.budget,
+    each: costEach(status),
+  }));
+  const census = new Map();
+  for (const { state } of rows) census.set(state, (census.get(state) ?? 0) + 1);
+  const parts = [...census].sort().map(([state, number]) => `${count(number)} ${state.toLowerCase()}`);
+  fill(find("#list"), { census: parts.join(" · ") });
+  table.show(rows);
+}

@@ -1,0 +1,50 @@
+// Figures and states, as people say them. Numbers are English, like the daemon's own sentences.
+
+export const STATES = {
+  running: { label: "Spending", tone: "good" },
+  waiting: { label: "Awaiting conversions", tone: "info" },
+  paused: { label: "Paused", tone: "warn" },
+  done: { label: "Done", tone: "info" },
+  out_of_budget: { label: "Out of budget", tone: "bad" },
+  exhausted: { label: "Out of audience", tone: "bad" },
+};
+const HELD_UP = { label: "Held up", tone: "warn" };
+
+export const MODES = {
+  live: { label: "Real money", tone: "real", about: "What is spent here is billed to you." },
+  preview: { label: "Preview", tone: "simulated", about: "Nothing is changed at the ad platform." },
+  simulated: { label: "Simulated money", tone: "simulated", about: "Nothing real is being spent." },
+};
+export const NONE = "–";
+
+export const stateOf = ({ state, reason }) => (state === "running" && reason ? HELD_UP : STATES[state]);
+
+export const costEach = ({ spent, conversions }) => (conversions > 0 ? spent / conversions : null);
+
+const formatter = (options) => new Intl.NumberFormat("en", options).format;
+const cents = formatter({ minimumFractionDigits: 2, maximumFractionDigits: 2 });
+const tiny = formatter({ maximumSignificantDigits: 2 });
+export const exactMoney = formatter({ minimumFractionDigits: 2, maximumFractionDigits: 6 });
+export const count = formatter({ maximumFractionDigits: 2 });
+export const percent = formatter({ style: "percent", maximumSignificantDigits: 2 });
+
+export function money(amount) {
+  if (amount === null || amount === undefined) return NONE;
+  return amount > 0 && amount < 0.01 ? tiny(amount) : cents(amount);
+}
+
+export const counted = (number, noun) => `${count(number)} ${noun}${number === 1 ? "" : "s"}`;
+
+export function sentence(text) {
+  return text ? `${text[0].toUpperCase()}${text.slice(1)}${/[.?!]$/.test(text) ? "" : "."}` : "";
+}
+
+export function duration(seconds) {
+  const units = [["day", 86400], ["hour", 3600], ["minute", 60]];
+  const [unit, length] = units.find(([, each]) => seconds >= 2 * each) ?? ["second", 1];
+  return counted(Math.max(1, Math.round(seconds / length)), unit);
+}
+
+export function moment(seconds, options = { dateStyle: "medium", timeStyle: "medium" }) {
+  return new Date(seconds * 1000).toLocaleString(undefined, options);
+}
