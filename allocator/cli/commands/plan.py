@@ -50,9 +50,7 @@ def plan(
         raise InputError(str(error), str(report)) from None
     notes = list(history.warnings)
     if idle := len(history.periods) - len(shares):
-        notes.append(
-            f"Options left out, idle for the last {RECENT.days} days: {idle}"
-        )
+        notes.append(f"Options left out, idle for the last {RECENT.days} days: {idle}")
     for note in notes:
         print(for_terminal(note), file=sys.stderr)
     if as_json:

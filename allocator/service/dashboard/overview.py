@@ -8,7 +8,8 @@ from pydantic import BaseModel
 
 from allocator.core.campaign import ACTIVE, Campaign
 from allocator.core.events import Phase
-from allocator.core.money import format_count
+from allocator.core.limits import campaign_obstacle
+from allocator.core.money import format_count, format_money
 from allocator.core.state import Option
 from allocator.fields import Name
 from allocator.ledger.register import count_waiting, list_waiting
@@ -23,9 +24,17 @@ _STRAYS_SHOWN = 5
 
 
 class Brief(BaseModel):
+    """A row of the list. A full status would cost a forecast for every campaign at every poll."""
+
     name: str
     state: Phase
+    reason: str | None
     mode: Mode
+    unit: str
+    target: int | float
+    conversions: int | float
+    budget: str
+    spent: str
 
 
 class ChannelHealth(BaseModel):
@@ -57,11 +66,9 @@ class Stray(BaseModel):
 
 
 class Overview(BaseModel):
-    """`statuses` has the one campaign asked for, with its options, or else all without theirs."""
-
     trouble: str | None
     campaigns: list[Brief]
-    statuses: list[CampaignStatus]
+    status: CampaignStatus | None
     channels: list[ChannelHealth]
     stray_count: int
     strays: list[Stray]
@@ -74,21 +81,13 @@ router = APIRouter()
 async def get_overview(request: Request, campaign: Name | None = None) -> Overview:
     runner, _ = await admit_visitor(request, Scope.READ)
     stray_count, strays = await _strays(runner)
-    everything = await runner.ledger.campaigns()
-    campaigns = [everything[name] for name in sorted(everything)]
-    shown = [each for each in campaigns if campaign in (None, each.name)]
-    now, channels = runner.ledger.now(), runner.channels
+    campaigns = await runner.ledger.campaigns()
+    chosen, now = campaigns.get(campaign or ""), runner.ledger.now()
     return Overview(
         trouble=runner.trouble,
-        campaigns=[
-            Brief(name=each.name, state=each.state.phase, mode=mode_of(each.state, channels))
-            for each in campaigns
-        ],
-        statuses=[
-            campaign_status(each, channels, now, runner.trouble, with_options=bool(campaign))
-            for each in shown
-        ],
-        channels=_channel_health(runner, shown, now),
+        campaigns=[_brief(runner, campaigns[name]) for name in sorted(campaigns)],
+        status=chosen and campaign_status(chosen, runner.channels, now, runner.trouble),
+        channels=_channel_health(runner, [chosen] if chosen else campaigns.values(), now),
         stray_count=stray_count,
         strays=strays,
     )
@@ -99,6 +98,21 @@ async def get_history(request: Request, campaign: Name) -> Past:
     await admit_visitor(request, Scope.READ)
     histories: Histories = request.app.state.histories
     return await histories.past(campaign)
+
+
+def _brief(runner: Runner, campaign: Campaign) -> Brief:
+    state, terms = campaign.state, campaign.state.terms
+    return Brief(
+        name=campaign.name,
+        state=state.phase,
+        reason=campaign_obstacle(state) or runner.trouble,
+        mode=mode_of(state, runner.channels),
+        unit=terms.unit,
+        target=format_count(terms.target),
+        conversions=format_count(state.conversions),
+        budget=format_money(terms.budget),
+        spent=format_money(state.spent),
+    )
 
 
 async def _strays(runner: Runner) -> tuple[int, list[Stray]]:

@@ -77,8 +77,8 @@ export function assignStray(stray, campaigns) {
     offer(option, []);
     if (!name) return;
     try {
-      const { statuses } = await get("overview", { campaign: name });
-      if (name === campaign.value) offer(option, Object.keys(statuses[0].options), stray.hints?.option);
+      const { status } = await get("overview", { campaign: name });
+      if (name === campaign.value) offer(option, Object.keys(status.options), stray.hints?.option);
     } catch (error) {
       fill(dialog, { fault: sentence(error.message) });
     }

@@ -91,21 +91,21 @@ function showSignIn(fault = "") {
 }
 
 function showOverview(answer) {
-  const { campaigns, statuses } = answer;
+  const { campaigns, status } = answer;
   if (!location.hash && campaigns.length === 1) {
     history.replaceState(null, "", `#${new URLSearchParams({ campaign: campaigns[0].name })}`);
     return void navigate();
   }
   heardAt = Date.now() / 1000;
-  const page = chosen() ? (statuses.length ? "campaign" : "missing") : "list";
+  const page = chosen() ? (status ? "campaign" : "missing") : "list";
   for (const id of ["campaign", "missing", "list"]) find(`#${id}`).hidden = id !== page;
   find("#board").hidden = false;
   find("#actions").hidden = page !== "campaign";
   announce("#lost", null);
   announce("#trouble", answer.trouble);
-  showMode(statuses, campaigns);
-  if (page === "list") showCampaigns(statuses);
-  if (page === "campaign") showCampaign(statuses[0]);
+  showMode(status ? [status] : campaigns, campaigns);
+  if (page === "list") showCampaigns(campaigns);
+  if (page === "campaign") showCampaign(status);
   if (page === "campaign" && !past.active) past.now();
   showChannels(answer.channels);
   showStrays(answer);
@@ -116,7 +116,7 @@ function showOverview(answer) {
 
 function showMode(shown, all) {
   const real = (campaigns) => campaigns.filter(({ mode }) => mode === "live").length;
-  const mode = Object.keys(MODES).find((each) => shown.some((status) => status.mode === each));
+  const mode = Object.keys(MODES).find((each) => shown.some((campaign) => campaign.mode === each));
   find("#mode").hidden = !mode;
   document.title = [chosen(), MODES[mode]?.label, "allocator"].filter(Boolean).join(" · ");
   if (!mode) return;
