@@ -16,6 +16,7 @@ from sqlalchemy.exc import ArgumentError
 
 from allocator.core.errors import InputError
 from allocator.fields import FilePath, Name, Secret, Settings, describe_invalid, within
+from allocator.ledger.sqlite import file_url
 from allocator.plugins import find_channel, find_source
 from allocator.ports import Adapter
 from allocator.service.api.access import Access, Credential, Scope
@@ -195,7 +196,7 @@ def parse_database_url(written: str, folder: Path) -> URL:
         raise InputError(
             "must name a file: a ledger in memory would forget its spending", "database"
         )
-    return URL.create("sqlite", database=str(folder / str(url.database)))
+    return file_url(folder / str(url.database))
 
 
 def _with_hosts_as_parameter(written: str) -> str:

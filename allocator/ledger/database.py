@@ -1,19 +1,24 @@
 """Connections and transactions. Queries elsewhere are plain functions of a `Connection`."""
 
-from collections.abc import AsyncIterator, Callable
-from contextlib import AbstractAsyncContextManager, AsyncExitStack, asynccontextmanager
+from collections.abc import AsyncIterator, Callable, Iterator
+from contextlib import (
+    AbstractAsyncContextManager,
+    AsyncExitStack,
+    asynccontextmanager,
+    contextmanager,
+)
 from typing import Protocol, TypeVar
 
 from sqlalchemy import URL, Connection
 from sqlalchemy.exc import DBAPIError, SQLAlchemyError
 
 from allocator.core.errors import InputError
-from allocator.ledger.migrations import NoLedgerError, is_current
+from allocator.ledger.migrations import NoLedgerError as NoLedgerError
+from allocator.ledger.migrations import is_current
 from allocator.ledger.postgres import open_postgres
+from allocator.ledger.seal import refuse_if_sealed
 from allocator.ledger.sqlite import open_sqlite
 from allocator.ports import UnavailableError
-
-__all__ = ["FAILURES", "Database", "NoLedgerError", "describe_failure", "open_database", "place_of"]
 
 T = TypeVar("T")
 
@@ -37,7 +42,19 @@ def describe_failure(error: BaseException) -> str:
     cause = error.orig if isinstance(error, DBAPIError) else error
     if isinstance(cause, TimeoutError):
         return "the database did not answer in time"
+    # The driver finds the server's goodbye where it expected the start of an answer.
+    if "another operation" in str(cause):
+        return "the database ended the session"
     return str(cause).partition("\n")[0] or type(cause).__name__
+
+
+@contextmanager
+def explained(attempt: str) -> Iterator[None]:
+    """Turns a failure of the database into one line."""
+    try:
+        yield
+    except FAILURES as error:
+        raise UnavailableError(f"cannot {attempt}: {describe_failure(error)}") from None
 
 
 def place_of(url: URL) -> str:
@@ -50,13 +67,17 @@ def place_of(url: URL) -> str:
 @asynccontextmanager
 async def open_database(url: URL, *, writer: bool = True) -> AsyncIterator[Database]:
     """A writer creates and migrates the ledger; a reader may run beside a daemon."""
+    place = place_of(url)
     async with AsyncExitStack() as stack:
         try:
             database = await stack.enter_async_context(_open(url, writer))
-            if not (writer or await database.read(is_current)):
-                raise NoLedgerError("is not up to date; `allocator serve` migrates it", "database")
+            if writer:
+                await database.read(lambda connection: refuse_if_sealed(connection, place))
+            elif not await database.read(is_current):
+                fault = f"{place} holds no ledger of this release; `allocator serve` sets one up"
+                raise NoLedgerError(fault, "database")
         except FAILURES as error:
-            fault = f"cannot open {place_of(url)}: {describe_failure(error)}"
+            fault = f"cannot open {place}: {describe_failure(error)}"
             # A server may come back, so a supervisor should be told that trying again can help.
             if url.drivername == "sqlite":
                 raise InputError(fault, "database") from None

@@ -6,6 +6,9 @@ from sqlalchemy import Connection, insert, select, update
 
 from allocator.ledger.tables import notes
 
+# The owner of what the ledger notes about itself.
+LEDGER = "ledger"
+
 
 def read_note(connection: Connection, owner: str, key: str) -> Any:
     return connection.scalar(

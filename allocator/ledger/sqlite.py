@@ -18,9 +18,11 @@ T = TypeVar("T")
 class SqliteDatabase:
     shared = False
 
-    def __init__(self, path: Path) -> None:
-        self._engine = create_async_engine(URL.create("sqlite+aiosqlite", database=str(path)))
-        event.listen(self._engine.sync_engine, "connect", _make_durable)
+    def __init__(self, path: Path, *, writer: bool) -> None:
+        self._engine = create_async_engine(file_url(path).set(drivername="sqlite+aiosqlite"))
+        # Choosing a journal writes to the file, and a reader's may be a backup that it cannot.
+        if writer:
+            event.listen(self._engine.sync_engine, "connect", _make_durable)
 
     async def transact(self, work: Callable[[Connection], T]) -> T:
         async with self._engine.begin() as connection:
@@ -35,6 +37,10 @@ class SqliteDatabase:
         await self._engine.dispose()
 
 
+def file_url(path: Path) -> URL:
+    return URL.create("sqlite", database=str(path))
+
+
 @asynccontextmanager
 async def open_sqlite(url: URL, *, writer: bool) -> AsyncIterator[SqliteDatabase]:
     path = Path(url.database or "").resolve()
@@ -42,7 +48,7 @@ async def open_sqlite(url: URL, *, writer: bool) -> AsyncIterator[SqliteDatabase
         raise InputError(f"the folder {path.parent} does not exist", "database")
     if not (writer or path.exists()):
         raise NoLedgerError(f"{path} does not exist yet; `allocator serve` creates it", "database")
-    database = SqliteDatabase(path)
+    database = SqliteDatabase(path, writer=writer)
     with ExitStack() as stack:
         try:
             if writer:
