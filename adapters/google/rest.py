@@ -1,0 +1,154 @@
+"""The Google Ads REST conventions: OAuth, searches, mutations and errors."""
+
+from typing import Annotated, Any, Generic, TypeVar
+
+import httpx
+from msgspec import Meta, Struct, field
+
+from adapters.google.settings import GoogleSettings
+from adapters.platform.model import RefusedError
+from adapters.platform.web import Web
+from allocator.ports import ChannelError
+
+T = TypeVar("T")
+
+_MOST_PAGES = 1000
+_RENEW_EARLY_SECONDS = 120
+_DEFAULT_DELAY_SECONDS = 60
+
+
+class Camel(Struct, rename="camel"):
+    """Google's JSON leaves out zeros, and writes 64-bit integers as strings."""
+
+
+class _Token(Struct):
+    access_token: Annotated[str, Meta(pattern=r"\A[!-~]+\Z")]
+    expires_in: float = 3600
+
+
+class _TokenFailure(Struct):
+    error: str
+    error_description: str = ""
+
+
+class _Page(Camel, Generic[T]):
+    results: list[T] = field(default_factory=list)
+    next_page_token: str = ""
+
+
+class _Quota(Camel):
+    retry_delay: Annotated[str, Meta(pattern=r"\A[0-9]+(\.[0-9]+)?s\Z")] = "0s"
+
+
+class _Minimum(Camel):
+    minimum_budget_amount_micros: int = 0
+    minimum_budget_total_amount_micros: int = 0
+
+
+class _Details(Camel):
+    quota_error_details: _Quota = field(default_factory=_Quota)
+    budget_per_day_minimum_error_details: _Minimum = field(default_factory=_Minimum)
+
+
+class _Fault(Camel):
+    error_code: dict[str, str] = field(default_factory=dict)
+    message: str = ""
+    details: _Details = field(default_factory=_Details)
+
+
+class _Faults(Camel):
+    errors: list[_Fault] = field(default_factory=list)
+
+
+class _Status(Camel):
+    message: str = ""
+    details: list[_Faults] = field(default_factory=list)
+
+
+class _Failure(Camel):
+    error: _Status
+
+
+class Rest:
+    def __init__(self, settings: GoogleSettings, web: Web) -> None:
+        self.web = web
+        self._settings = settings
+        self._root = f"{settings.base_url}/{settings.api_version}/customers/{settings.account}"
+        self._credentials = {
+            "client_secret": settings.client_secret.get_secret_value(),
+            "refresh_token": settings.refresh_token.get_secret_value(),
+        }
+        web.hide(**self._credentials)
+        self._token, self._renew_at = "", 0.0
+
+    async def search(self, query: str, shape: type[T]) -> list[T]:
+        rows: list[T] = []
+        body = {"query": query}
+        for _ in range(_MOST_PAGES):
+            response = await self._call("googleAds:search", body)
+            page = self.web.parse(response, _Page[shape])  # type: ignore[valid-type]
+            rows += page.results
+            if not page.next_page_token:
+                return rows
+            if page.next_page_token == body.get("pageToken"):
+                break
+            body["pageToken"] = page.next_page_token
+        raise self.web.unreadable("a list with no end")
+
+    async def update(self, resource_name: str, name: str, value: str) -> None:
+        """Set one field of `customers/ID/COLLECTION/ID`."""
+        collection = resource_name.split("/")[-2]
+        operation = {"update": {"resourceName": resource_name, name: value}, "updateMask": name}
+        await self._call(f"{collection}:mutate", {"operations": [operation]})
+
+    async def _call(self, method: str, body: dict[str, Any]) -> httpx.Response:
+        response = await self._post(method, body)
+        if response.status_code == httpx.codes.UNAUTHORIZED:
+            self._renew_at = 0.0
+            response = await self._post(method, body)
+        if not response.is_success:
+            raise self._failure(response)
+        return response
+
+    async def _post(self, method: str, body: dict[str, Any]) -> httpx.Response:
+        if self.web.now() >= self._renew_at:
+            await self._renew_token()
+        headers = {"Authorization": f"Bearer {self._token}"}
+        if self._settings.manager_account:
+            headers["login-customer-id"] = self._settings.manager_account
+        url = f"{self._root}/{method}"
+        return await self.web.call("POST", url, counted=True, json=body, headers=headers)
+
+    async def _renew_token(self) -> None:
+        web, client_id = self.web, self._settings.client_id.get_secret_value()
+        form = {"grant_type": "refresh_token", "client_id": client_id, **self._credentials}
+        response = await web.call("POST", self._settings.token_url, data=form)
+        if not response.is_success:
+            failure = web.parse(response, _TokenFailure)
+            raise ChannelError(
+                "Google gave no access token for client_id, client_secret and refresh_token: "
+                + web.quote(f"{failure.error} {failure.error_description}")
+            )
+        token = web.parse(response, _Token)
+        web.hide(access_token=token.access_token)
+        self._token = token.access_token
+        self._renew_at = web.now() + token.expires_in - _RENEW_EARLY_SECONDS
+
+    def _failure(self, response: httpx.Response) -> ChannelError:
+        web, code = self.web, response.status_code
+        try:
+            status = web.parse(response, _Failure).error
+        except ChannelError:
+            status = _Status()
+        faults = (fault for each in status.details for fault in each.errors)
+        fault = next(faults, _Fault(message=status.message))
+        kind = ", ".join(fault.error_code.values()) or f"HTTP {code}"
+        detail = web.quote(f"{fault.message} ({kind})")
+        if code == httpx.codes.TOO_MANY_REQUESTS or "quotaError" in fault.error_code:
+            delay = float(fault.details.quota_error_details.retry_delay.removesuffix("s"))
+            return web.throttled(response, detail, delay or _DEFAULT_DELAY_SECONDS)
+        if not fault.error_code or code not in (httpx.codes.BAD_REQUEST, httpx.codes.FORBIDDEN):
+            return ChannelError(f"Google Ads failed: {detail}")
+        least = fault.details.budget_per_day_minimum_error_details
+        minimum = least.minimum_budget_total_amount_micros or least.minimum_budget_amount_micros
+        return RefusedError(f"Google Ads refused: {detail}", minimum)

@@ -1,0 +1,120 @@
+"""Which write comes next, so that the platform can never bill more than is authorized. Pure.
+
+A total budget or spend cap is kept at other people's spend plus the authorized total. A daily
+budget bounds only its own day, so the authorized total must cover the settled days as reported,
+and every later day, through tomorrow, at the worst that the platform allows itself.
+"""
+
+import math
+from fractions import Fraction
+from typing import NamedTuple
+
+from msgspec.structs import replace
+
+from adapters.platform.model import AdObject, Controls
+from adapters.platform.record import Clock, Day, Record
+from allocator.ports import Micros
+
+# An hour, and a margin for the platform's clock and for the request's time on the way.
+CHANGE_WINDOW_SECONDS = 3720
+# A smaller raise would unsettle the platform's own pacing and buy next to nothing.
+_WORTH_RAISING = Fraction(1, 10)
+
+
+class Pace(NamedTuple):
+    """One option at one moment. `step` is the currency's smallest billable amount."""
+
+    record: Record
+    target: AdObject
+    authorized: Micros
+    step: Micros
+    clock: Clock
+
+    def next_write(self, may_run: bool, may_change: bool) -> Controls | None:
+        """One change at a time, in an order that is safe to break off: pause, amount, start."""
+        record, known = self.record, self.record.known
+        if record.released:
+            return None
+        may_run = may_run and record.started and not record.edit
+        wanted = self.wanted(may_change) if may_run else replace(known, active=False)
+        if record.may_be_active and not wanted.active:
+            return replace(known, active=False)
+        if wanted.amount != known.amount:
+            return replace(known, amount=wanted.amount)
+        return wanted if wanted.active and not known.active else None
+
+    def wanted(self, may_change: bool = True) -> Controls:
+        """The controls that spend as much as is safe."""
+        if self.record.known.daily:
+            return self._daily(may_change)
+        return self._total(may_change)
+
+    def unspent_needed(self) -> Micros:
+        """The least unspent authorization at which the platform takes a budget that is safe."""
+        record = self.record
+        if record.known.daily:
+            return math.ceil(2 * self.target.overdelivery * self._minimum())
+        amount = record.known.amount
+        if amount == record.written and amount >= self._minimum():
+            return 0
+        lowest = max(self._minimum(), min(self._lowest_total(), amount))
+        return max(0, lowest - record.lifetime)
+
+    def _total(self, may_change: bool) -> Controls:
+        record, amount = self.record, self.record.known.amount
+        limit = self._round_down(record.not_ours + self.authorized)
+        if limit < amount:
+            change = limit >= self._lowest_total()
+        else:
+            worth = limit - amount >= (amount - record.lifetime) * _WORTH_RAISING
+            change = worth and limit >= self._minimum()
+        if change and may_change:
+            return replace(record.known, amount=limit, active=True)
+        # Our own ceiling exceeds the limit only once earlier spend is refunded. If it cannot be
+        # lowered it may stand: the account's bill is no higher, and the next raise absorbs it.
+        return replace(record.known, active=amount <= limit or amount == record.written)
+
+    def _daily(self, may_change: bool) -> Controls:
+        record, clock, factor = self.record, self.clock, self.target.overdelivery
+        known, today = record.known, record.days.get(clock.day(), Day())
+        peak = max(today.peak, known.amount)
+        used_today = factor * peak if today.ran else 0
+        past = record.ours_settled + sum(
+            factor * each.peak
+            for day, each in record.days.items()
+            if each.ran and day < clock.day()
+        )
+        left = (self.authorized - max(past, record.ours.spent - used_today)) / factor
+        # Lowering it does not lower today's worst case, only tomorrow's.
+        limit = self._round_down(min(left / 2, left - peak))
+        if known.active and peak <= left and clock.day(-clock.lag) < clock.day():
+            # Yesterday's reserve comes free in a few hours, long before tomorrow needs it.
+            limit = max(limit, known.amount)
+        if limit < min(self._minimum(), known.amount):
+            # It sits out the day, with a budget low enough to start on tomorrow.
+            tomorrow = self._round_down((left - used_today / factor) / 2)
+            lower = may_change and self._minimum() <= tomorrow < known.amount
+            return replace(known, amount=tomorrow if lower else known.amount, active=False)
+        worth = limit < known.amount or limit >= known.amount * (1 + _WORTH_RAISING)
+        amount = limit if may_change and worth and limit >= self._minimum() else known.amount
+        return replace(known, amount=amount, active=amount <= limit)
+
+    def _minimum(self) -> Micros:
+        return self._round_up(max(self.target.minimum, self.record.learnt_minimum, self.step))
+
+    def _lowest_total(self) -> Micros:
+        floor = self._round_up(self.record.lifetime * self.target.lowering_floor)
+        return max(self._minimum(), floor)
+
+    def _round_down(self, amount: Micros | Fraction) -> Micros:
+        return amount // self.step * self.step
+
+    def _round_up(self, amount: Micros | Fraction) -> Micros:
+        return -self._round_down(-amount)
+
+
+def may_change_amount(record: Record, now: float, changes_per_hour: int) -> bool:
+    """Not past the hourly limit, nor soon after a refusal, nor while a write is in doubt."""
+    recent = sum(at > now - CHANGE_WINDOW_SECONDS for at in record.changed_at)
+    refused = record.refusal is not None and now < record.refused_at + CHANGE_WINDOW_SECONDS
+    return recent < changes_per_hour and not refused and not record.pending
