@@ -22,7 +22,7 @@ _MEANINGS = {
     "optimum": "The least that anyone could have paid.",
     "greedy": "Always buys the cheapest next conversion.",
     "best-arm": "Puts everything into the best single option.",
-    REALLY_PAID: "What the report says you spent.",
+    REALLY_PAID: "What the report says you had spent by the time you had as many.",
 }
 
 
@@ -45,7 +45,7 @@ def lines(comparison: Comparison) -> list[Line]:
     target, found = comparison.question.target, []
     if actual := comparison.actual:
         figures = _figures(comparison, actual.spent, target)
-        figures.pop("against paid", None)
+        figures.pop("vs really paid", None)
         found.append(Line(REALLY_PAID, "actual", _MEANINGS[REALLY_PAID], figures))
     in_ticks = comparison.question.pace is not None
     for policy, outcome, _ in sorted(
@@ -133,7 +133,7 @@ def _figures(comparison: Comparison, spent: Micros, conversions: int) -> dict[st
         if comparison.least:
             figures["× optimum"] = f"{spent / comparison.least:,.3f}"
         if comparison.actual and comparison.actual.spent:
-            figures["against paid"] = f"{spent / comparison.actual.spent - 1:+,.1%}"
+            figures["vs really paid"] = f"{spent / comparison.actual.spent - 1:+,.1%}"
     return figures
 
 

@@ -15,8 +15,10 @@ Chart.defaults.color = "#505a68";
 Chart.defaults.plugins.legend.position = "bottom";
 Chart.defaults.plugins.legend.labels.boxWidth = 24;
 
-const number = (value) =>
-  value.toLocaleString("en", value < 1 ? { maximumSignificantDigits: 2 } : { maximumFractionDigits: 2 });
+const CENTS = { minimumFractionDigits: 2, maximumFractionDigits: 2 };
+const money = (value) => value.toLocaleString("en", value < 0.1 ? { maximumSignificantDigits: 2 } : CENTS);
+const whole = (value) => value.toLocaleString("en");
+const percent = (value) => `${Math.round(value * 100)}%`;
 const points = (pairs) => pairs.map(([x, y]) => ({ x, y }));
 const axis = (text, more) => ({ type: "linear", min: 0, title: { display: true, text }, ...more });
 const counting = (text, max) => axis(text, { max, ticks: { precision: 0 } });
@@ -52,7 +54,7 @@ function drawShares(canvas, { policies, shares }, cost) {
     data: policies.map((policy) => policy.shares[index]),
     backgroundColor: COLOURS[index],
   }));
-  const label = (item) => `${shares[item.datasetIndex]}: ${number(item.raw)}`;
+  const label = (item) => `${shares[item.datasetIndex]}: ${money(item.raw)}`;
   new Chart(canvas, {
     type: "bar",
     data: { labels: policies.map(({ name }) => name), datasets },
@@ -84,7 +86,7 @@ function drawSpread(canvas, { spread, mean }, cost) {
     line("This option", [[0, 0], ...spread], COLOURS[0], { stepped: "before" }),
     line("Exponential fit", fit, COLOURS[5], { borderDash: [6, 4] }),
   ];
-  const share = axis("Share at or below it", { max: 1, ticks: { format: { style: "percent" } } });
+  const share = axis("Share at or below it", { max: 1, ticks: { callback: percent } });
   plot(canvas, datasets, axis(`A conversion's ${cost}`), share);
 }
 
@@ -98,9 +100,9 @@ function addOption(parent, option, cost) {
     section.querySelector(".pair").remove();
     return;
   }
-  const which = option.count < option.held ? `The first ${number(option.count)} of its` : "Its";
+  const which = option.count < option.held ? `The first ${whole(option.count)} of its` : "Its";
   const noun = option.held === 1 ? "conversion" : "conversions";
-  caption.textContent = `${which} ${number(option.held)} ${noun} cost ${number(option.mean)} on average.`;
+  caption.textContent = `${which} ${whole(option.held)} ${noun} cost ${money(option.mean)} on average.`;
   const [costs, spread] = section.querySelectorAll("canvas");
   drawCosts(costs, option, cost);
   drawSpread(spread, option, cost);
