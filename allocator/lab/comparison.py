@@ -12,7 +12,6 @@ from allocator.lab.discrete import Pace
 from allocator.lab.offline import optimum
 from allocator.lab.outcome import Tally, TooLargeError, check_target
 from allocator.lab.runs import BUILT_IN, Run, check_policy, run_policy
-from allocator.plugins import find_policy
 
 # Told which policy is running, and how many conversions it has so far.
 Watcher: TypeAlias = Callable[[str, int], None]
@@ -79,7 +78,7 @@ def compare(subject: Subject, question: Question, watch: Watcher | None = None) 
         if watch:
             watch(policy, tally.conversions)
 
-    for policy in dict.fromkeys(question.policies or _defaults()):
+    for policy in dict.fromkeys(question.policies or BUILT_IN):
         progress = partial(reached, policy)
         progress(Tally(0, 0))
         try:
@@ -92,14 +91,6 @@ def compare(subject: Subject, question: Question, watch: Watcher | None = None) 
             runs.append(run)
             notes.extend(_notes_on(run, question))
     return Comparison(subject, question, runs, curves, notes)
-
-
-def _defaults() -> list[str]:
-    try:
-        find_policy("adaptive")
-    except ValueError:
-        return [policy for policy in BUILT_IN if policy != "adaptive"]
-    return list(BUILT_IN)
 
 
 def _notes_on(run: Run, question: Question) -> list[str]:

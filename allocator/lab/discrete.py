@@ -3,7 +3,7 @@
 Tick n happens at n seconds. All of a tick's increments go out, and are answered, before the next.
 """
 
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from heapq import heappop, heappush
 from math import log, log1p
@@ -18,11 +18,12 @@ from allocator.core.market import buy
 from allocator.core.messages import Conversion, Report
 from allocator.core.money import LARGEST, ONE, Micros
 from allocator.core.policies import Policy
-from allocator.core.terms import OptionTerms, Terms
+from allocator.core.terms import OptionTerms, Prior, Terms
 from allocator.lab.outcome import Outcome, Progress, Tally, TooLargeError, milestones
 from allocator.plugins import find_policy
 
 MAX_INCREMENTS = 20_000_000
+MAX_INCREMENTS_PER_TICK = 100_000
 MAX_DELAY_TICKS = 10_000
 MAX_ON_THEIR_WAY = 2_000_000
 
@@ -45,8 +46,9 @@ class Pace:
     def __post_init__(self) -> None:
         if self.increment <= 0:
             raise InputError("the increment must be more than zero")
-        if self.tick_budget is not None and self.tick_budget < self.increment:
-            raise InputError("the tick budget must be at least one increment")
+        most = MAX_INCREMENTS_PER_TICK
+        if self.tick_budget is not None and not 1 <= self.tick_budget // self.increment <= most:
+            raise InputError(f"the tick budget must be from 1 to {most:,} increments")
         if not 0 <= self.delay_ticks <= MAX_DELAY_TICKS:
             raise InputError(f"the delay must be from 0 to {MAX_DELAY_TICKS:,} ticks")
 
@@ -80,6 +82,7 @@ class Backtest:
         *,
         seed: int = 0,
         delay: Delay | None = None,
+        priors: Mapping[str, Prior] | None = None,
     ) -> None:
         chosen = find_policy(policy) if isinstance(policy, str) else policy
         tick_budget = pace.tick_budget or pace.increment
@@ -91,7 +94,7 @@ class Backtest:
             increment=pace.increment,
             tick_budget=tick_budget,
             max_unspent=max(tick_budget, 10 * pace.increment),
-            options=dict.fromkeys(instance, OptionTerms(_NAME)),
+            options={name: OptionTerms(_NAME, prior=(priors or {}).get(name)) for name in instance},
             policy=policy if isinstance(policy, str) else policy.__name__,
             expected_delay_seconds=pace.delay_ticks or None,
             seed=seed,

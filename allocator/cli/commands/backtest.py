@@ -13,6 +13,7 @@ from allocator.cli.flags import AsJson
 from allocator.cli.report_options import takes_hints
 from allocator.core.errors import InputError
 from allocator.core.money import format_money
+from allocator.core.text import for_terminal
 
 if TYPE_CHECKING:
     from allocator.lab.comparison import Comparison, Question
@@ -85,7 +86,7 @@ def _print_json(comparisons: list["Comparison"]) -> None:
 
     for comparison in comparisons:
         for caution in cautions(comparison):
-            print(_printable(f"{comparison.subject.name}: {caution}"), file=sys.stderr)
+            print(for_terminal(f"{comparison.subject.name}: {caution}"), file=sys.stderr)
     rows = [
         {
             "file": comparison.subject.name,
@@ -117,7 +118,7 @@ def _print_tables(comparisons: list["Comparison"]) -> None:
     console = Console()
 
     def say(words: str, style: str = "") -> None:
-        console.print(Text(_printable(words), style), soft_wrap=True)
+        console.print(Text(for_terminal(words), style), soft_wrap=True)
 
     for comparison in comparisons:
         say(f"{comparison.subject.name}: {summary.setting(comparison)}", "bold")
@@ -143,11 +144,6 @@ def _print_tables(comparisons: list["Comparison"]) -> None:
     say(summary.ASSUMPTION, "dim")
 
 
-def _printable(words: str) -> str:
-    """A name from a file must not steer the terminal."""
-    return "".join(c if c.isprintable() else " " if c.isspace() else "?" for c in words)
-
-
 def _check_page_path(path: Path) -> None:
     # A forgotten name would otherwise make `--html report.csv` write over the report.
     if path.suffix.lower() not in (".html", ".htm") and path.is_file() and path.stat().st_size:
@@ -164,4 +160,4 @@ def _write_page(path: Path, comparisons: list["Comparison"]) -> None:
         path.write_text(page, "utf-8", errors="replace")
     except OSError as error:
         raise InputError(f"cannot write {path}: {error.strerror}", "--html") from None
-    print(_printable(f"Wrote {path}"), file=sys.stderr)
+    print(for_terminal(f"Wrote {path}"), file=sys.stderr)
