@@ -4,19 +4,25 @@ import asyncio
 from collections.abc import Iterable
 from contextlib import suppress
 
+import structlog
+
 from allocator.core import events, outbox
 from allocator.core.campaign import ACTIVE, Campaign
+from allocator.core.events import Phase
 from allocator.core.state import Option
 from allocator.core.terms import Terms
 from allocator.ledger.transaction import FencedError, Transaction
-from allocator.ports import UnavailableError
+from allocator.ports import Channel, UnavailableError
 from allocator.service.channels import Channels
-from allocator.service.courier import PROMPT_SECONDS, Courier, Office
+from allocator.service.courier import PROMPT_SECONDS, Courier, Office, Route
 
 _ATTACH_SECONDS = 5.0
+_DETACH_SECONDS = 1.0
 # A tick that spent nothing is tried again this soon, as the day or the outlook may have turned.
 _IDLE_SECONDS = 0.25
 _UNSERVED = "it is gone from the config file, or no longer leads to the same place"
+
+log = structlog.get_logger()
 
 
 class Driver:
@@ -25,9 +31,12 @@ class Driver:
         self._office = office
         self._channels = channels
         self._fence = fence
+        self._routes: dict[str, Route] = {}
         self._couriers: dict[str, Courier] = {}
+        # These three are as of the latest commit.
         self._terms: Terms | None = None
-        self._active = False
+        self._phase: Phase | None = None
+        self._last_increment: events.Authorized | None = None
         self._taken_up = False
         self._news = asyncio.Event()
         self._clock = asyncio.get_running_loop().time
@@ -37,10 +46,15 @@ class Driver:
         if not self._taken_up:
             return
         state = campaign.state
-        new_terms = state.terms is not self._terms and state.terms != self._terms
-        self._terms, self._active = state.terms, state.phase in ACTIVE
-        for option in state.options.values() if new_terms else _concerned(campaign, news):
-            self._post(campaign, option, new_terms)
+        if state.terms is not self._terms and state.terms != self._terms:
+            for option in state.options.values():
+                self._assign(campaign, option)
+        else:
+            for option in self._concerned(campaign, news):
+                if courier := self._couriers.get(option.name):
+                    courier.post(outbox.letters(campaign, option))
+        self._terms, self._phase = state.terms, state.phase
+        self._last_increment = state.last_increment
         self._news.set()
 
     async def run(self) -> None:
@@ -48,79 +62,85 @@ class Driver:
         with suppress(FencedError):
             last_tick = await self._take_up()
             while True:
-                last_tick = await self._until_due(last_tick)
-                await self._tick()
+                last_tick = await self._tick(await self._until_due(last_tick))
 
     async def close(self, drain_seconds: float) -> None:
         """Call after `run` has ended. Unconfirmed messages stay in the ledger."""
-        couriers = list(self._couriers.values())
-        for courier in couriers:
-            courier.drain()
-        if tasks := [courier.task for courier in couriers if courier.task]:
-            _, late = await asyncio.wait(tasks, timeout=drain_seconds)
-            for task in late:
-                task.cancel()
-            await asyncio.wait(tasks)
+        if drain_seconds:
+            with suppress(TimeoutError):
+                async with asyncio.timeout(drain_seconds):
+                    await self._drain()
         self._taken_up = False
-        for channel in self._channels.values():
-            if any(courier.channel is channel for courier in couriers):
-                await channel.detach(self.name)
+        for courier in self._couriers.values():
+            courier.dismiss()
+        await self._until_idle()
+        await asyncio.gather(*map(self._detach, self._routes.values()))
+
+    # Ticking
 
     async def _take_up(self) -> float:
         """Settle what was in flight before deciding more. Returns when the last tick was."""
         ledger = self._office.ledger
 
-        def start_afresh(transaction: Transaction) -> float | None:
+        def start_afresh(transaction: Transaction) -> float:
             campaign = transaction.driven(self.name, self._fence)
             for option in campaign.state.options.values():
                 reason = None if self._channels.serving(option) else _UNSERVED
                 campaign.set_aside(option.name, reason, transaction.now)
-            self._taken_up = True
-            transaction.announce(self.name)
+            # A restart must not bring a tick forward, or a crash loop would speed spending up.
             last = campaign.state.last_increment
-            return max(0.0, transaction.now - last.at) if last else None
+            return self._clock() - max(0.0, transaction.now - last.at) if last else float("-inf")
 
-        idle_seconds = await ledger.insist(start_afresh, [self.name])
-        # A restart must not bring the next tick forward, or a crash loop would speed spending up.
-        last_tick = float("-inf") if idle_seconds is None else self._clock() - idle_seconds
+        last_tick = await ledger.insist(start_afresh, [self.name])
+        # Only now may channels attach: another try at the above would undo what they set aside.
+        self._taken_up = True
+        await ledger.insist(lambda transaction: transaction.announce(self.name), [self.name])
         with suppress(TimeoutError):
             async with asyncio.timeout(_ATTACH_SECONDS):
                 for courier in list(self._couriers.values()):
                     await courier.attached.wait()
-        await _await_answers(list(self._couriers.values()), PROMPT_SECONDS)
+        await _await_answers(self._couriers.values(), PROMPT_SECONDS)
         return last_tick
+
+    @property
+    def _period(self) -> float:
+        return self._terms.tick_seconds if self._terms else 0.0
 
     async def _until_due(self, last_tick: float) -> float:
         while True:
-            if not (self._active and self._terms):
+            due, now = last_tick + self._period, self._clock()
+            if self._phase not in ACTIVE:
                 await self._await_news(None)
-                continue
-            now, period = self._clock(), self._terms.tick_seconds
-            due = last_tick + period
             # Timers may fire a hair early, and waiting out the rest would spin.
-            if now >= due - min(period / 100, 0.001):
-                # Keep to the beat, but never make up for missed ticks with a burst.
-                return due if now - due < period / 2 else now
-            await self._await_news(due - now)
+            elif now < due - min(self._period / 100, 0.001):
+                await self._await_news(due - now)
+            else:
+                return due
 
-    async def _tick(self) -> None:
+    async def _tick(self, due: float) -> float:
+        """Returns the time that the next tick is counted from."""
+        started = decided_at = self._clock()
+        before = self._last_increment
+
         def decide(transaction: Transaction) -> list[events.Authorized]:
+            nonlocal decided_at
+            decided_at = self._clock()
             self._news.clear()
-            return transaction.driven(self.name, self._fence).tick(transaction.now)
+            campaign = transaction.driven(self.name, self._fence)
+            # A commit that was reported as failed may have gone through.
+            is_made = campaign.state.last_increment != before
+            return [] if is_made else campaign.tick(transaction.now)
 
-        started = self._clock()
-        try:
-            authorized = await self._office.ledger.submit(decide, [self.name])
-        except UnavailableError:
-            await asyncio.sleep(_IDLE_SECONDS)
-            return
+        authorized = await self._office.ledger.insist(decide, [self.name])
         self._office.metrics.tick(self._clock() - started)
-        period = self._terms.tick_seconds if self._terms else 0
+        period = self._period
         if authorized:
             funded = [c for event in authorized if (c := self._couriers.get(event.option))]
             await _await_answers(funded, min(period or PROMPT_SECONDS, PROMPT_SECONDS))
         elif period < _IDLE_SECONDS and not self._news.is_set():
             await self._await_news(_IDLE_SECONDS)
+        # Keep to the beat, but never make up for lost time with a burst.
+        return due if decided_at - due < period / 2 else decided_at
 
     async def _await_news(self, seconds: float | None) -> None:
         self._news.clear()
@@ -128,36 +148,60 @@ class Driver:
             async with asyncio.timeout(seconds):
                 await self._news.wait()
 
-    def _post(self, campaign: Campaign, option: Option, new_terms: bool) -> None:
-        courier = self._couriers.get(option.name)
-        if not new_terms:
-            if courier:
-                courier.post(outbox.letters(campaign, option))
-            return
-        channel = self._channels.serving(option)
-        if courier and courier.channel is not channel:
-            self._couriers.pop(option.name).drain()
-            courier = None
-        if channel:
-            position = outbox.position(campaign, option)
-            courier = courier or Courier(self._office, option.terms.channel, channel, position)
-            self._couriers[option.name] = courier
-            courier.post(outbox.letters(campaign, option), position)
+    # Couriers
 
-
-def _concerned(campaign: Campaign, news: list[events.Event] | None) -> Iterable[Option]:
-    """The options whose messages may have changed."""
-    options = campaign.state.options
-    names: dict[str, None] = {}
-    for event in news or ():
-        if isinstance(event, events.PhaseChanged):
+    def _concerned(self, campaign: Campaign, news: list[events.Event] | None) -> Iterable[Option]:
+        """The options whose messages may have changed."""
+        options, phase = campaign.state.options, campaign.state.phase
+        goes_on = phase is self._phase or (phase in ACTIVE and self._phase in ACTIVE)
+        if news is None or not goes_on:
             return options.values()
-        if not isinstance(event, events.Configured | events.DayStarted):
-            names[event.option] = None
-    return options.values() if news is None else [options[name] for name in names]
+        names = dict.fromkeys(e.option for e in news if isinstance(e, events.OptionEvent))
+        return [options[name] for name in names]
+
+    def _assign(self, campaign: Campaign, option: Option) -> None:
+        """Give the option a courier on its channel, and have that channel told of the terms."""
+        courier, channel = self._couriers.get(option.name), self._channels.serving(option)
+        if courier and courier.route.channel is not channel:
+            self._couriers.pop(option.name).dismiss()
+        if channel is None:
+            return
+        if option.name not in self._couriers:
+            # An option that moves to another channel leaves the old one's trouble behind.
+            stale = option.set_aside if self._terms else None
+            route = self._route(option.terms.channel, channel)
+            self._couriers[option.name] = Courier(self._office, route, option.name, stale)
+        letters, position = outbox.letters(campaign, option), outbox.position(campaign, option)
+        self._couriers[option.name].post(letters, position)
+
+    def _route(self, name: str, channel: Channel) -> Route:
+        return self._routes.setdefault(name, Route(self.name, self._fence, name, channel))
+
+    async def _drain(self) -> None:
+        for courier in self._couriers.values():
+            courier.drain()
+        # A tick that was cancelled in mid-commit may yet leave something to send.
+        with suppress(UnavailableError):
+            await self._office.ledger.submit(lambda transaction: None)
+        await self._until_idle()
+
+    async def _until_idle(self) -> None:
+        """One option's answer can end the campaign, and so give all the others a stop to send."""
+        while tasks := [task for courier in self._couriers.values() if (task := courier.task)]:
+            await asyncio.wait(tasks)
+
+    async def _detach(self, route: Route) -> None:
+        try:
+            async with asyncio.timeout(_DETACH_SECONDS):
+                await route.channel.detach(self.name)
+        except Exception as error:
+            cause = type(error).__name__
+            log.warning(
+                "channel did not let go", channel=route.name, campaign=self.name, cause=cause
+            )
 
 
-async def _await_answers(couriers: list[Courier], seconds: float) -> None:
+async def _await_answers(couriers: Iterable[Courier], seconds: float) -> None:
     """Deciding on fresh answers is cheaper, but a slow channel must not hold up the others."""
     waiting = [c for c in couriers if c.prompt and not c.answered.is_set()]
     if not waiting:
@@ -168,4 +212,5 @@ async def _await_answers(couriers: list[Courier], seconds: float) -> None:
                 await courier.answered.wait()
     except TimeoutError:
         for courier in waiting:
-            courier.prompt = courier.prompt and courier.answered.is_set()
+            if not courier.answered.is_set():
+                courier.mark_slow()
