@@ -1,0 +1,38 @@
+"""`python -m tests.simulation SEED` tells one seed's story; `FIRST END` runs a range."""
+
+import argparse
+import sys
+import time
+from collections import Counter
+
+from tests.simulation.scenario import simulate
+
+
+def replay(seed):
+    outcome = simulate(seed)
+    print(outcome.story())
+    return bool(outcome.broken)
+
+
+def sweep(seeds):
+    seen, failures = Counter(), 0
+    for done, seed in enumerate(seeds, 1):
+        outcome = simulate(seed)
+        seen += outcome.seen
+        if outcome.broken:
+            failures += 1
+            print(outcome, flush=True)
+        if done % 500 == 0:
+            print(f"{done} seeds so far, {failures} failed", file=sys.stderr)
+    for what, times in sorted(seen.items()):
+        print(f"{times:10,} {what}")
+    print(f"{len(seeds):,} seeds, {failures} failed, {time.process_time():.0f} s of CPU")
+    return bool(failures)
+
+
+if __name__ == "__main__":
+    parser = argparse.ArgumentParser("python -m tests.simulation", description=__doc__)
+    parser.add_argument("first", type=int)
+    parser.add_argument("end", type=int, nargs="?", help="the seed after the last")
+    given = parser.parse_args()
+    sys.exit(replay(given.first) if given.end is None else sweep(range(given.first, given.end)))
