@@ -2,6 +2,7 @@
 
 from adapters.reports.hints import Hints
 from adapters.reports.history import History, Period
+from adapters.reports.instances import format_instance
 from adapters.reports.reader import read_history
 
-__all__ = ["Hints", "History", "Period", "read_history"]
+__all__ = ["Hints", "History", "Period", "format_instance", "read_history"]

@@ -33,4 +33,4 @@ class Hints(Settings):
 
     def spell(self, hint: str) -> str:
         """A hint as its user writes it. Only a config table extends this class."""
-        return f"--{hint.replace('_', '-')}" if type(self) is Hints else f"the {hint} setting"
+        return f"--{hint.replace('_', '-')}" if type(self) is Hints else hint

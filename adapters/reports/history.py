@@ -18,7 +18,11 @@ class Period(NamedTuple):
 
 @dataclass(frozen=True, slots=True)
 class History:
-    """Sums are in millionths. `periods` is empty for an instance file, which has no times."""
+    """Sums are in millionths. `periods` is empty for an instance file, which has no times.
+
+    `spend` is all that the report spent. What went on another kind of result than the chosen one
+    is in no period and no cost.
+    """
 
     instance: Instance
     spend: Micros
@@ -28,6 +32,8 @@ class History:
     # Which header played which role: option, time, spend, conversions.
     columns: Mapping[str, str | None] = field(default_factory=dict)
     warnings: Sequence[str] = ()
+    # Whether the file states a total of its own, and our sums agree with it.
+    matches_total: bool = False
 
     @classmethod
     def from_periods(

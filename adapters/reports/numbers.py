@@ -1,0 +1,164 @@
+"""Figures as any locale writes them."""
+
+import re
+import unicodedata
+from collections.abc import Iterable
+from contextlib import suppress
+from dataclasses import dataclass, field
+from decimal import Decimal
+
+from adapters.reports.hints import Hints
+from adapters.reports.table import Table
+from adapters.reports.vocabulary import currency_of, is_missing, meaning_of
+from allocator.ports import ONE, InputError, Micros, to_micros
+
+# Almost every cell: digits, with decimals that cannot be a group of thousands.
+_PLAIN = re.compile(r"(\d{1,12})(?:[.,](\d{1,2}|\d{4,6}))?", re.A)
+_DRESSED = re.compile(
+    r"(?P<before>\D{0,6}?) ?(?P<number>\d(?:[\d.,' ]{0,40}\d)?|(?<![A-Za-z])[.,]\d{1,30})"
+    r"(?P<exponent>[eE][-+]?\d{1,3})? ?(?P<after>\D{0,6})",
+    re.A,
+)
+_EITHER_WAY = re.compile(r"[1-9]\d{0,2}([.,])\d{3}")
+_OTHER_MARK = {".": ",", ",": "."}
+_LOCALES = {".": ("en_US", "en_IN"), ",": ("de_DE",)}
+_LOOKALIKES = str.maketrans("’−", "'-")
+
+
+@dataclass
+class Figures:
+    """A column of sums or counts, looked up by a cell's text."""
+
+    column: int
+    values: dict[str, Micros] = field(default_factory=dict)
+    # The currency sign or code written in a cell, where there is one.
+    signs: dict[str, str] = field(default_factory=dict)
+    faults: dict[str, str] = field(default_factory=dict)
+
+    def of(self, table: Table) -> list[Micros]:
+        """Each row's figure, with zero for a cell that holds none."""
+        value, column = self.values.get, self.column
+        return [value(row[column], 0) for row in table.rows]
+
+    def check(self, table: Table) -> None:
+        """Raise for the first cell that is still in the table and could not be read."""
+        for at, cell in enumerate(table.column(self.column) if self.faults else ()):
+            if cell in self.faults:
+                raise table.fault(at, self.column, self.faults[cell])
+
+
+def read_figures(table: Table, column: int, hints: Hints, *, whole: bool = False) -> Figures:
+    """`whole` says that the column is known to have no fractions."""
+    figures = Figures(column)
+    in_micros = meaning_of(table.header[column]).in_micros
+    cells = dict.fromkeys(table.column(column))
+    dressed = []
+    for cell in cells:
+        if (plain := _PLAIN.fullmatch(cell)) and not in_micros:
+            figures.values[cell] = int(plain[1] + (plain[2] or "").ljust(6, "0"))
+        elif not is_missing(cell):
+            dressed.append(cell)
+    mark: str | None = hints.decimal_mark
+    if not mark and any(_EITHER_WAY.fullmatch(_digits(cell)) for cell in dressed):
+        mark = _decimal_mark(table, column, cells, whole or in_micros)
+    for cell in dressed:
+        try:
+            number, sign = _parse(cell, mark, hints)
+            if number is not None:
+                figures.values[cell] = to_micros(number / ONE if in_micros else number)
+            if sign:
+                figures.signs[cell] = sign
+        except InputError as error:
+            figures.faults[cell] = str(error)
+    return figures
+
+
+def is_number(cell: str) -> bool:
+    """Whether a cell looks like a figure of any kind, a percentage included."""
+    found = _DRESSED.fullmatch(_tidy(cell))
+    affixes = (found["before"] + found["after"]).strip("+-%<> ") if found else None
+    return affixes is not None and (not affixes or currency_of(affixes) is not None)
+
+
+def _tidy(cell: str) -> str:
+    if not cell.isascii():
+        cell = unicodedata.normalize("NFKC", cell).translate(_LOOKALIKES)
+    # Spreadsheets mark a number as text with a leading apostrophe, or as ="12".
+    return cell.lstrip("'=").strip('"')
+
+
+def _digits(cell: str) -> str:
+    found = _DRESSED.fullmatch(_tidy(cell))
+    return found["number"] if found and not found["exponent"] else ""
+
+
+def _parse(cell: str, mark: str | None, hints: Hints) -> tuple[Decimal | None, str]:
+    text = _tidy(cell)
+    if currency_of(text.strip("- ")) is not None and text.endswith("-"):  # an accountant's zero
+        return None, ""
+    found = _DRESSED.fullmatch(text)
+    affixes = (found["before"] + found["after"]) if found else ""
+    sign = affixes.strip("+-() ")
+    if not found or (sign and currency_of(sign) is None):
+        raise InputError("is not a number")
+    digits = found["number"]
+    if not _EITHER_WAY.fullmatch(digits):
+        mark = _shown_mark(digits) or "."
+    elif found["exponent"]:
+        mark = digits[-4]
+    elif not mark:
+        raise InputError(
+            "could have a decimal mark or a thousands mark; "
+            f'give the decimal mark, "." or ",", with {hints.spell("decimal_mark")}'
+        )
+    number = _ungroup(digits, mark).scaleb(int((found["exponent"] or "e0")[1:]))
+    return -number if "-" in affixes or "(" in affixes else number, sign
+
+
+def _ungroup(digits: str, mark: str) -> Decimal:
+    group = _OTHER_MARK[mark]
+    grouped = re.sub("[' ]", group, digits)
+    if group not in grouped and grouped.count(mark) <= 1:
+        return Decimal(grouped.replace(mark, "."))
+    from babel.numbers import NumberFormatError, parse_decimal
+
+    for locale in _LOCALES[mark]:
+        with suppress(NumberFormatError, ArithmeticError):
+            return parse_decimal(grouped, locale, strict=True)
+    raise InputError("is not a number")
+
+
+def _shown_mark(digits: str) -> str | None:
+    """The decimal mark that a number's own shape proves, if any."""
+    marks = re.findall("[.,]", digits)
+    if not marks or _EITHER_WAY.fullmatch(digits):
+        return None
+    return _OTHER_MARK[marks[-1]] if marks.count(marks[-1]) > 1 else marks[-1]
+
+
+def _marks_in(cells: Iterable[str], whole: bool) -> set[str]:
+    numbers = [_digits(cell) for cell in cells if is_number(cell)]
+    # A date such as 01.02.2026 is not a number with thousands marks.
+    shown = {_shown_mark(n) for n in numbers if not re.fullmatch(r"\d+\.\d\d?\.\d+", n)}
+    marks = {mark for mark in shown if mark}
+    if whole and not marks:
+        return {_OTHER_MARK[found[1]] for found in map(_EITHER_WAY.fullmatch, numbers) if found}
+    return marks
+
+
+def _decimal_mark(table: Table, column: int, cells: Iterable[str], whole: bool) -> str | None:
+    """What 1,234 means here: from the column itself, else the other figures, else any column."""
+    marks = _marks_in(cells, whole or _counts_events(table.header[column]))
+    roles = [meaning_of(header).ranks.keys() for header in table.header]
+    figures = [at for at, role in enumerate(roles) if role & {"spend", "conversions", "results"}]
+    unnamed = [at for at, role in enumerate(roles) if role <= {"impressions", "clicks"}]
+    for witnesses in figures, unnamed:
+        if marks:
+            break
+        for other in witnesses:
+            marks |= _marks_in(set(table.sample(other)), _counts_events(table.header[other]))
+    return marks.pop() if len(marks) == 1 else None
+
+
+def _counts_events(header: str) -> bool:
+    return bool(meaning_of(header).ranks.keys() & {"impressions", "clicks"})

@@ -1,0 +1,116 @@
+"""Sheets of an xlsx workbook."""
+
+import io
+import re
+import zipfile
+from collections import Counter
+from typing import TYPE_CHECKING
+
+from adapters.reports.hints import Hints
+from adapters.reports.limits import MAX_CELLS, MAX_WORKBOOK_BYTES, check_shape, check_size
+from adapters.reports.table import Row, Table, cell_text, find_header
+from adapters.reports.vocabulary import fold, words
+from adapters.reports.wording import listing, quote
+from allocator.ports import InputError
+
+if TYPE_CHECKING:
+    from python_calamine import CalamineSheet
+
+_ROW = re.compile(rb"<(?:\w+:)?row\b")
+_FILLED_CELL = re.compile(rb"""\br\s*=\s*["']([A-Za-z]{0,9})(\d{1,12})["'][^<>]{0,200}(?<!/)>""")
+_SHARED_TEXT = re.compile(rb"<(?:\w+:)?si\b")
+_SHARED_USE = re.compile(rb"""\bt\s*=\s*["']s["'][^<>]{0,200}>\s*<(?:\w+:)?v>(\d{1,9})""")
+
+
+def read_sheets(data: bytes, archive: zipfile.ZipFile, hints: Hints) -> dict[str, Table]:
+    """The sheets that could be the report: one, unless nothing tells them apart."""
+    _refuse_inflation(archive)
+    sheets = _load(data, hints)
+    if not sheets:
+        raise InputError("is empty")
+    likeness = {name: find_header(rows, hints)[0] for name, (rows, _) in sheets.items()}
+    names = (
+        [name for name in sheets if fold(name) in words("raw_sheet")]
+        or [name for name in sheets if likeness[name][0] > 2]
+        or [max(sheets, key=likeness.__getitem__)]
+    )
+    return {name: Table.below_header(*sheets[name], hints, "row") for name in names}
+
+
+def _load(data: bytes, hints: Hints) -> dict[str, tuple[list[Row], list[int]]]:
+    from python_calamine import CalamineWorkbook
+
+    try:
+        book = CalamineWorkbook.from_filelike(io.BytesIO(data))
+        names = [n for n in book.sheet_names if not hints.sheet or fold(n) == fold(hints.sheet)]
+        sheets = {name: _rows(book.get_sheet_by_name(name)) for name in names}
+    except (KeyboardInterrupt, SystemExit):
+        raise
+    except BaseException:  # a panic in the library's Rust is no `Exception`
+        raise InputError("is a damaged workbook; export it again, or save it as CSV") from None
+    if hints.sheet and not sheets:
+        known = listing(map(quote, book.sheet_names), 20)
+        raise InputError(f"has no sheet {quote(hints.sheet)}; its sheets are {known}")
+    return {name: sheet for name, sheet in sheets.items() if sheet[0]}
+
+
+def _rows(sheet: "CalamineSheet") -> tuple[list[Row], list[int]]:
+    grid = sheet.to_python(skip_empty_area=False)
+    # A label merged down a column belongs to every row it spans. A figure must count only once.
+    budget = MAX_CELLS
+    for (top, left), (bottom, _) in sheet.merged_cell_ranges or ():
+        spanned = grid[top : bottom + 1] if budget > 0 else []
+        budget -= len(spanned)
+        if spanned and left < len(spanned[0]) and not _is_figure(spanned[0][left]):
+            for row in spanned[1:]:
+                row[left] = spanned[0][left]
+    texts = (tuple(map(cell_text, row)) for row in grid)
+    filled = {number: row for number, row in enumerate(texts, 1) if any(row)}
+    return list(filled.values()), list(filled)
+
+
+def _is_figure(value: object) -> bool:
+    return bool(re.fullmatch(r"\W{0,3}[\d.,\s]+\W{0,3}", str(value)))
+
+
+def _refuse_inflation(archive: zipfile.ZipFile) -> None:
+    """Measure the workbook as it would be in memory, where a sheet is a full rectangle of cells
+    and each use of a shared text is a copy."""
+    parts = archive.infolist()
+    check_size(sum(part.file_size for part in parts), MAX_WORKBOOK_BYTES, "unpacks to a size")
+    cells = 0
+    lengths: list[int] = []
+    uses: Counter[bytes] = Counter()
+    for part in parts:
+        # Reading checks the declared size too, against the part's checksum.
+        with archive.open(part) as stream:
+            xml = stream.read(part.file_size + 1)
+        if part.filename.lower().endswith("sharedstrings.xml"):
+            lengths = [len(text) for text in _SHARED_TEXT.split(xml, MAX_CELLS)[1:]]
+        elif _ROW.search(xml):
+            height, width = _extent(xml)
+            cells += height * width
+            check_shape(height, cells)
+            uses.update(_SHARED_USE.findall(xml))
+    copied = sum(lengths[int(at)] * count for at, count in uses.items() if int(at) < len(lengths))
+    check_size(copied, MAX_WORKBOOK_BYTES, "unpacks to a size")
+
+
+def _extent(xml: bytes) -> tuple[int, int]:
+    """An upper bound on a sheet's rows and columns. Cells need not say where they are."""
+    check_shape(xml.count(b"row>"), 0)
+    height = width = 0
+    for row in _ROW.split(xml)[1:]:
+        places = _FILLED_CELL.findall(row)
+        cells = row.count(b"<c ") + row.count(b"<c>") + row.count(b":c ") + row.count(b":c>")
+        if not (b"v>" in row or b"t>" in row):
+            continue
+        letters = max((place[0].upper() for place in places), key=_column_order, default=b"")
+        last = sum((letter - 64) * 26**power for power, letter in enumerate(reversed(letters)))
+        height = max([height + 1, *{int(place[1]) for place in places}])
+        width = max(width, last, cells)
+    return height, width
+
+
+def _column_order(letters: bytes) -> tuple[int, bytes]:
+    return len(letters), letters
