@@ -187,8 +187,10 @@ def parse_database_url(written: str, folder: Path) -> URL:
     backend = url.get_backend_name()
     if backend in ("postgresql", "postgres"):
         # The rest of such a password would be taken for the host, and so be shown in errors.
-        if "@" in f"{url.host}{url.database}{list(url.query)}":
-            raise InputError("has an @ too many; in a password, write it as %40", "database")
+        if written.count("@") > 1 or re.search(r"\?\w+=.*@", written):
+            raise InputError("has an @ too many; in a user or password, write it as %40", "database")
+        if not 0 < (url.port or 1) <= 65535:
+            raise InputError("has a port that is not from 1 to 65535", "database")
         return url.set(drivername="postgresql")
     if backend != "sqlite" or url.host or url.query:
         raise wrong

@@ -16,6 +16,7 @@ MAX_HEADER_BYTES = 64 * 1024
 HEADER_SECONDS = 10
 READING_SECONDS = 60
 
+_LOOK_SECONDS = 1
 _TOO_LARGE = b"HTTP/1.1 431 Request Header Fields Too Large\r\ncontent-length: 0\r\n\r\n"
 
 
@@ -34,7 +35,7 @@ class Connections:
     async def drop_overdue(self) -> None:
         clock = asyncio.get_running_loop().time
         while True:
-            await asyncio.sleep(1)
+            await asyncio.sleep(_LOOK_SECONDS)
             now = clock()
             for connection, since in list(self.since.items()):
                 unread = connection.transport.get_write_buffer_size()

@@ -71,7 +71,7 @@ class Books:
         for name, account in self._accounts.items():
             for total in ("authorized_total", "spent", "conversions"):
                 if getattr(state.options[name], total) != getattr(account, total):
-                    yield f"option {name!r} folds to a {total} that its events do not add up to"
+                    yield f"the fold of option {name!r} differs from its events in {total}"
         spent = sum(account.spent for account in self._accounts.values())
         if (state.spent, state.conversions) != (spent, self._conversions):
             yield "its totals are not the sums of its options'"

@@ -1,0 +1,176 @@
+"""What only a shared server needs."""
+
+import asyncio
+import socket
+import tomllib
+from contextlib import AsyncExitStack
+from pathlib import Path
+
+import pytest
+from sqlalchemy import text
+from sqlalchemy.util import await_
+
+from allocator.cli.checking import findings
+from allocator.cli.config import check_config, parse_database_url
+from allocator.core.errors import InputError
+from allocator.core.money import ONE
+from allocator.ledger import streams
+from allocator.ledger.database import open_database
+from allocator.ledger.transaction import FencedError
+from allocator.ports import UnavailableError
+from tests.ledger.writers import TWO_CAMPAIGNS, count, refold, two_writers, writer
+from tests.support.postgres import PASSWORD
+
+
+@pytest.fixture
+def dead_port():
+    with socket.socket() as held:
+        held.bind(("127.0.0.1", 0))
+        yield held.getsockname()[1]
+
+
+def opened(written):
+    return open_database(parse_database_url(written, Path()))
+
+
+def show(database, setting):
+    return database.transact(lambda connection: connection.scalar(text(f"SHOW {setting}")))
+
+
+async def test_daemons_that_start_together_migrate_once_and_open_each_campaign_once(new_url):
+    url = new_url("postgresql")
+    async with AsyncExitStack() as stack:
+        enter = stack.enter_async_context
+        databases = await asyncio.gather(*(enter(open_database(url)) for _ in range(4)))
+        await asyncio.gather(*(enter(writer(each, TWO_CAMPAIGNS)) for each in databases))
+        heads = await databases[0].read(streams.read_heads)
+    assert {name: head.version for name, head in heads.items()} == {"spring": 2, "autumn": 2}
+    assert len({each.seat_number for each in databases}) == 4
+
+
+async def test_only_the_latest_fence_can_authorize(new_url):
+    def tick_with(fence):
+        return lambda transaction: transaction.driven("spring", fence).tick(transaction.now)
+
+    async with two_writers(new_url("postgresql")) as (old, new):
+        await old.ledger.submit(lambda t: t.hand_over({"spring": (0, 1)}))
+        assert await old.ledger.submit(tick_with(1))
+        await new.ledger.submit(lambda t: t.hand_over({"spring": (1, 2)}))
+        await old.ledger.submit(lambda t: t.hand_over({"spring": (0, 1)}))  # from a stale view
+        with pytest.raises(FencedError):
+            await old.ledger.submit(tick_with(1))
+        assert await new.ledger.submit(tick_with(2))
+        assert (await refold(new.ledger.database)).committed == 2 * ONE
+
+
+async def test_an_event_cannot_commit_ahead_of_an_earlier_one(new_url):
+    """With a sequence, a follower could see 4 before 3 had committed, and skip 3 for ever."""
+    holding, let_go = asyncio.Event(), asyncio.Event()
+
+    def pause_slowly(transaction):
+        transaction.campaign("spring").pause("a test", transaction.now)
+        holding.set()
+        await_(let_go.wait())
+
+    async with two_writers(new_url("postgresql")) as (slow, quick):
+        first = slow.ledger.submit(pause_slowly)
+        await holding.wait()
+        second = asyncio.ensure_future(count(quick, "x"))
+        waiting = text("SELECT count(*) FROM pg_locks WHERE NOT granted")
+        while not await quick.ledger.read(lambda connection: connection.scalar(waiting)):
+            assert not second.done()
+        let_go.set()
+        await asyncio.gather(first, second)
+        whole = await refold(slow.ledger.database)
+        assert (whole.version, whole.phase, whole.conversions) == (4, "paused", ONE)
+        for runner in (slow, quick):
+            assert (await runner.ledger.campaign("spring")).state == whole
+
+
+async def test_a_deadlock_is_retried_and_nobody_hears_of_it(postgres):
+    url = parse_database_url(f"{postgres.new_database()}?deadlock_timeout=20", Path())
+    holding, attempts = {"spring": asyncio.Event(), "autumn": asyncio.Event()}, []
+
+    def pause_both(runner, first, second):
+        def work(transaction):
+            attempts.append(first)
+            transaction.campaign(first).pause("a test", transaction.now)
+            holding[first].set()
+            await_(holding[second].wait())
+            transaction.campaign(second).pause("a test", transaction.now)
+
+        return runner.ledger.submit(work)
+
+    async with two_writers(url, TWO_CAMPAIGNS) as (one, two):
+        await asyncio.gather(pause_both(one, *holding), pause_both(two, *reversed(holding)))
+        assert len(attempts) > 2
+        for name in holding:
+            assert (await refold(one.ledger.database, name)).version == 3
+
+
+@pytest.mark.parametrize(("default", "used"), [("off", "on"), ("remote_apply", "remote_apply")])
+async def test_commits_are_durable_whatever_the_servers_default(postgres, default, used):
+    url = postgres.new_database()
+    postgres.sql(f"ALTER DATABASE {url.rpartition('/')[2]} SET synchronous_commit = {default}")
+    async with opened(url) as database:
+        assert await show(database, "synchronous_commit") == used
+
+
+async def test_urls_are_read_as_libpq_reads_them(postgres, dead_port):
+    url, here = postgres.new_database(), f"127.0.0.1:{postgres.port}"
+    for written in (
+        url.replace("postgresql:", "postgres:"),
+        url.replace("postgresql:", "postgresql+asyncpg:"),
+        url.replace("p4ss", "%70%34ss"),
+        f"{url}?sslmode=prefer&connect_timeout=3&keepalives=1&channel_binding=prefer",
+        f"{url.replace(here, f'127.0.0.1:{dead_port},{here}')}?target_session_attrs=read-write",
+        f"{url.replace(here, '')}?host=127.0.0.1&port={postgres.port}",
+        f"{url.replace(f':{PASSWORD}', '')}?password={PASSWORD}",
+    ):
+        async with opened(written) as database:
+            assert await show(database, "port") == str(postgres.port)
+
+
+async def test_two_ledgers_can_share_a_database_in_schemas_of_their_own(postgres):
+    url = postgres.new_database()
+    postgres.sql("CREATE SCHEMA one; CREATE SCHEMA two", url)
+    for schema in ("one", "two"):
+        written = f"{url}?options=-c%20search_path%3D{schema}"
+        async with opened(written) as database, writer(database) as runner:
+            assert await count(runner, "x") == ["counted"]
+
+
+async def test_each_failure_to_connect_is_one_line_without_the_password(postgres, dead_port):
+    url = postgres.url()
+    for written, cause in {
+        url.replace(str(postgres.port), str(dead_port)): "Connect",
+        url.replace(PASSWORD, f"{PASSWORD}x"): "password authentication failed",
+        f"{url}-missing?password={PASSWORD}": "does not exist",
+        f"{url}?sslmode=require": "SSL",
+        f"{url}?sslmode=sometimes": "sslmode",
+        f"{url}?channel_binding=require": "not supported",
+        f"{url}?colour=blue": "colour",
+        postgres.new_database("ENCODING LATIN1 TEMPLATE template0"): "must be encoded in UTF8",
+    }.items():
+        with pytest.raises((InputError, UnavailableError), match=cause) as refusal:
+            async with opened(written):
+                pass
+        assert PASSWORD not in str(refusal.value)
+        assert "\n" not in str(refusal.value)
+
+
+@pytest.mark.parametrize(
+    "rest", ["u:a@b@host/db", "u:a@b/c@host/db", "u:a@b?c@host/db", "host:1/db?password=a@b"]
+)
+def test_a_password_that_would_be_taken_for_the_host_is_refused(rest):
+    with pytest.raises(InputError, match="%40"):
+        parse_database_url(f"postgresql://{rest}", Path())
+
+
+async def test_check_rehearses_a_new_campaign_without_writing(postgres, tmp_path):
+    url = postgres.new_database()
+    async with opened(url) as database, writer(database):
+        config = check_config({"database": url, **tomllib.loads(TWO_CAMPAIGNS)}, tmp_path)
+        lines = [line async for line in findings(config)]
+        assert any("campaign autumn" in line for line in lines)
+        assert list(await database.read(streams.read_heads)) == ["spring"]
