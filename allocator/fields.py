@@ -29,10 +29,10 @@ from allocator.core.money import ONE, Micros, format_count, format_money, to_mic
 MAX_NESTING = 32
 MAX_COUNT = 1_000_000
 MAX_NAME_LENGTH = 500
+LATEST_TIME = datetime(2200, 1, 1, tzinfo=UTC).timestamp()
 
 _SECONDS = {"ms": 0.001, "s": 1, "m": 60, "h": 3600, "d": 86400}
 _LONGEST_DURATION = 366 * 86400
-_LATEST_TIME = datetime(2200, 1, 1, tzinfo=UTC).timestamp()
 _NOT_STRUCTURE = bytes(set(range(256)) - set(b'[]{}"'))
 _ONE_KIND_OF_BRACKET = bytes.maketrans(b"{}", b"[]")
 
@@ -62,7 +62,7 @@ def _seconds(value: object) -> float:
         value = float(found[1]) * _SECONDS[found[2]]
     if isinstance(value, bool) or not isinstance(value, int | float | Decimal):
         raise InputError('must be a duration such as "250ms", "1s", "5m", "2h" or "7d"')
-    if not 0 <= value <= _LONGEST_DURATION:
+    if value != value or not 0 <= value <= _LONGEST_DURATION:  # a decimal NaN cannot be ordered
         raise InputError("must be from zero to 366 days")
     return float(value)
 
@@ -76,7 +76,7 @@ def _timestamp(value: object) -> float:
             value = None
     if isinstance(value, bool) or not isinstance(value, int | float | Decimal):
         raise InputError('must be a time such as "2026-03-01T12:00:00Z", or Unix seconds')
-    if not 0 <= value <= _LATEST_TIME:
+    if value != value or not 0 <= value <= LATEST_TIME:
         raise InputError("must be between the years 1970 and 2200")
     return float(value)
 

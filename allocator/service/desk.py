@@ -8,9 +8,7 @@ import structlog
 
 from allocator.core.campaign import Campaign
 from allocator.core.errors import InputError
-from allocator.core.messages import Conversion, News, Report, Unattributed
-from allocator.core.money import ONE
-from allocator.fields import MAX_COUNT, MAX_NAME_LENGTH
+from allocator.core.messages import Conversion, News, Report
 from allocator.ledger.transaction import Transaction
 from allocator.ledger.writer import Ledger
 from allocator.service import editing
@@ -18,6 +16,8 @@ from allocator.service.channels import Channels
 from allocator.service.intake import Intake, Outcome
 from allocator.service.metrics import API_SOURCE, Metrics
 from allocator.service.settings import CampaignSettings
+from allocator.service.storable import check_storable, check_totals
+from allocator.service.storable import storable as storable
 
 log = structlog.get_logger()
 
@@ -40,7 +40,7 @@ class Desk:
         return (await self._take_in(by, lambda i: [i.assign(conversion_id, campaign, option)]))[0]
 
     async def record(self, news: Sequence[News], source: str, delivery: str | None) -> None:
-        _check_storable(news, delivery)
+        check_storable(news, delivery)
 
         def work(transaction: Transaction) -> list[Outcome]:
             if delivery and not transaction.register.is_new_delivery(source, delivery):
@@ -60,7 +60,9 @@ class Desk:
     ) -> Awaitable[object]:
         """Queue a report at once, keeping its place in line. `then` shares its transaction."""
         conversions = report.conversions if report else ()
-        _check_storable(conversions)
+        check_storable(conversions)
+        if report:
+            check_totals(report.spent_total, report.conversions_total, report.converted_at_spend)
 
         def work(transaction: Transaction) -> list[Outcome]:
             reported = transaction.campaign(campaign)
@@ -126,28 +128,3 @@ class Desk:
     ) -> Awaitable[list[Outcome]]:
         campaigns = {each.campaign for each in news if isinstance(each, Conversion)}
         return self._ledger.submit(work, campaigns, [each.id for each in news])
-
-
-def _check_storable(news: Sequence[News], delivery: str | None = None) -> None:
-    """An adapter's slip must fail its own call, not the commit that it shares with others."""
-    keys = [delivery] if delivery else []
-    texts = []
-    for each in news:
-        keys.append(each.id)
-        if isinstance(each, Conversion):
-            texts += [each.campaign, each.option]
-            if not 0 < each.count <= MAX_COUNT * ONE:
-                raise InputError(f"must be more than zero and at most {MAX_COUNT:,}", "count")
-        elif isinstance(each, Unattributed):
-            texts += [each.reason, *each.hints, *each.hints.values()]
-            if not 0 <= each.count <= MAX_COUNT * ONE:
-                raise InputError(f"must be from zero to {MAX_COUNT:,}", "count")
-    if not all(0 < len(key) <= MAX_NAME_LENGTH for key in keys):
-        raise InputError(f"must have from 1 to {MAX_NAME_LENGTH} characters", "id")
-    if any(text != storable(text) for text in keys + texts):
-        raise InputError("holds a NUL or half of a surrogate pair", "body")
-
-
-def storable(text: str) -> str:
-    """The text, with what a database cannot hold replaced."""
-    return text.encode(errors="replace").decode().replace("\0", "?")

@@ -7,8 +7,9 @@ from typing import Any
 from allocator.core.messages import News, Report
 from allocator.ledger.notes import read_note, write_note
 from allocator.ledger.writer import Ledger
-from allocator.service.desk import Desk, storable
+from allocator.service.desk import Desk
 from allocator.service.intake import channel_source
+from allocator.service.storable import storable
 
 
 class LedgerHost:

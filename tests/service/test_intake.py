@@ -1,0 +1,90 @@
+"""News from a source, which cannot be told no."""
+
+from itertools import permutations
+
+import pytest
+
+from allocator.ledger.register import list_waiting
+from allocator.ports import ONE, Conversion, InputError, Retraction, Unattributed
+from tests.support.virtual import MemoryDatabase, run_virtually, service, status
+
+CONFIG = """
+[channels.market]
+type = "mock"
+[campaigns.spring]
+target = 9
+budget = 1
+increment = 0.000001
+options = ["a", "b"]
+"""
+ORDER = Conversion("order", "spring", "a")
+
+
+def outcome(*deliveries, then=None):
+    """The count, and the reasons of what waits, after each (news, delivery id) in turn."""
+
+    async def scenario():
+        async with service(MemoryDatabase(), CONFIG) as runner:
+            for news, delivery in deliveries:
+                await runner.desk.record([news], "channel:market", delivery)
+            if then:
+                await then(runner.desk)
+            waiting = await runner.ledger.read(lambda connection: list_waiting(connection, 9))
+            return (await status(runner, "spring"))["conversions"], [e.reason for e in waiting]
+
+    return run_virtually(scenario())
+
+
+@pytest.mark.parametrize(
+    "order", permutations([ORDER, Retraction("order"), Unattributed("order", "no UTM")])
+)
+def test_a_retraction_wins_in_any_order(order):
+    assert outcome(*((news, None) for news in order)) == (0, [])
+
+
+@pytest.mark.parametrize("order", permutations([ORDER, Unattributed("order", "no UTM")]))
+def test_attribution_wins_in_any_order(order):
+    assert outcome(*((news, None) for news in order)) == (1, [])
+
+
+def test_a_repeated_delivery_does_nothing():
+    assert outcome((ORDER, "d1"), (Conversion("other", "spring", "a"), "d1")) == (1, [])
+
+
+def test_an_unknown_option_is_kept_and_can_be_assigned_once():
+    stray = (Conversion("order", "spring", "z", 2 * ONE), None)
+    assert outcome(stray) == (0, ["campaign 'spring' has no option 'z'"])
+
+    async def assign_twice(desk):
+        for _ in range(2):
+            await desk.assign("order", "spring", "b", "a test")
+
+    assert outcome(stray, then=assign_twice) == (2, [])
+
+
+def test_an_id_used_for_two_options_loses_neither():
+    clash = (Conversion("order", "spring", "b"), None)
+    assert outcome((ORDER, None), clash, clash) == (
+        1,
+        ["its id 'order' is already counted for option 'a'"],
+    )
+
+
+@pytest.mark.parametrize(
+    "news",
+    [
+        Retraction("\0"),
+        Retraction("x" * 3000),
+        Unattributed("id", "\ud800"),
+        Conversion("id", "spring", "a", -ONE),
+        Conversion("id", "spring", "a", 10**30),
+        Conversion("id", "spring", "a", occurred_at=float("nan")),
+        Conversion("id", "spring", "a", clicked_at=1e300),
+    ],
+)
+def test_what_no_database_could_hold_fails_only_its_own_call(news):
+    async def slip(desk):
+        with pytest.raises(InputError):
+            await desk.record([news], "channel:market", None)
+
+    assert outcome((ORDER, None), then=slip) == (1, [])
