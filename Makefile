@@ -9,8 +9,9 @@ demo: install
 
 install: .venv/.runtime
 
+# The tests start many processes, and without cached bytecode each takes seconds.
 test: .venv/.dev
-	$(BIN)/pytest -q -n auto --dist worksteal
+	PYTHONDONTWRITEBYTECODE= $(BIN)/pytest -q -n auto --dist worksteal
 
 lint: .venv/.dev
 	$(BIN)/ruff check .
@@ -28,7 +29,7 @@ $(BIN)/pip:
 	$(PYTHON) -m venv .venv
 
 .venv/.runtime: requirements.txt pyproject.toml | $(BIN)/pip
-	$(BIN)/pip install -q --no-compile --require-hashes -r requirements.txt
+	$(BIN)/pip install -q --require-hashes -r requirements.txt
 	$(BIN)/pip install -q --no-deps -e .
 	@touch $@
 

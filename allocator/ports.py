@@ -173,6 +173,11 @@ class Channel(Adapter, Protocol):
         """True if its reports hold every conversion, so that any other would count twice."""
         return False
 
+    @property
+    def exclusive(self) -> bool:
+        """True if no other channel may have an option with the same `destination`."""
+        return False
+
     def options(self) -> Sequence[str] | None:
         """The options that it knows of, which a campaign that lists none is given."""
         return None

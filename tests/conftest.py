@@ -4,6 +4,7 @@ import pytest
 from hypothesis import HealthCheck, settings
 
 from tests.support.daemon import Daemon
+from tests.support.postgres import postgres  # noqa: F401 (a fixture)
 
 settings.register_profile(
     "seeded",

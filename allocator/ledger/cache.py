@@ -11,6 +11,7 @@ from allocator.plugins import find_policy
 
 # Start-up folds at most about this many events a campaign, whatever the ledger's length.
 _SNAPSHOT_EVERY = 2000
+_FAR_BEHIND = 2 * _SNAPSHOT_EVERY
 
 
 class Cache:
@@ -18,6 +19,8 @@ class Cache:
         self.campaigns: dict[str, Campaign] = {}
         # Folds that may hold events which never committed. They are read again before any use.
         self.doubtful: set[str] = set()
+        # Each campaign's fence as last seen, on a shared database.
+        self.fences: dict[str, int] = {}
         self._snapshot_versions: dict[str, int] = {}
 
     def trusts(self, name: str) -> bool:
@@ -25,7 +28,7 @@ class Cache:
 
     def catch_up(self, connection: Connection, name: str, version: int) -> list[Event] | None:
         """Bring a campaign to at least `version`. Returns the events, or None after a reload."""
-        if not self.trusts(name):
+        if not self.trusts(name) or version - self.campaigns[name].state.version > _FAR_BEHIND:
             snapshot = streams.read_snapshot(connection, name)
             self._snapshot_versions[name] = snapshot.version if snapshot else 0
             state = streams.load_state(connection, name, snapshot)

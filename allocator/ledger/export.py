@@ -12,6 +12,7 @@ from sqlalchemy import Connection
 
 from allocator.core.errors import NotFoundError
 from allocator.core.money import format_count, format_money
+from allocator.core.text import for_spreadsheet
 from allocator.ledger.register import list_waiting
 from allocator.ledger.streams import read_events, read_heads
 
@@ -26,7 +27,6 @@ _TIMES = {"at", "ends_at", "occurred_at", "clicked_at", "received_at"}
 _RENAMED = {"phase": "state", "received_at": "at", "standing": "kind"}
 # Both repeat `settings`, in forms that only the daemon needs.
 _INTERNAL = {"terms", "filed"}
-_FORMULA_STARTS = ("=", "+", "-", "@", "\t", "\r", "'")
 _PAGE = 1000
 
 Record = dict[str, Any]
@@ -76,9 +76,4 @@ def _outside_form(key: str, value: Any) -> Any:
 
 
 def _as_text(cell: object) -> object:
-    """A spreadsheet would run a name such as `=1+1`; after an apostrophe it stays text."""
-    return (
-        f"'{cell}"
-        if isinstance(cell, str) and cell.lstrip(" ").startswith(_FORMULA_STARTS)
-        else cell
-    )
+    return for_spreadsheet(cell) if isinstance(cell, str) else cell

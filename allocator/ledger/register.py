@@ -83,6 +83,7 @@ class Register:
                 self._replace(stored, entry)
             else:
                 new.append(_row(entry))
+        new.sort()  # by id: two replicas that insert in different orders can deadlock
         insert_rows(self._connection, conversions, new)
         insert_rows(self._connection, deliveries, sorted(self._deliveries))
 

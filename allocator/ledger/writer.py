@@ -122,11 +122,14 @@ class Ledger:
     async def campaign(self, name: str) -> Campaign:
         """One campaign as committed. It is good until the caller next awaits."""
         if self.database.shared:
-            await self.submit(lambda transaction: None, [name])
+            await self.submit(lambda transaction: transaction.follow(name))
         await self._settle(name)
         if name not in self._cache.campaigns:
             raise NotFoundError(f"there is no campaign {name!r}", "campaign")
         return self._cache.campaigns[name]
+
+    def fence(self, name: str) -> int | None:
+        return self._cache.fences.get(name)
 
     def glance(self) -> Mapping[str, Campaign]:
         """The folds as they are, perhaps mid-commit: for metrics, which must never wait."""

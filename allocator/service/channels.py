@@ -23,6 +23,7 @@ log = structlog.get_logger()
 class Channels(Mapping[str, Channel]):
     def __init__(self) -> None:
         self._channels: dict[str, Channel] = {}
+        self._owners: dict[str, str] = {}
         self.types: dict[str, str] = {}
 
     def __getitem__(self, name: str) -> Channel:
@@ -36,6 +37,11 @@ class Channels(Mapping[str, Channel]):
 
     def add(self, name: str, type_name: str, channel: Channel) -> None:
         self._channels[name], self.types[name] = channel, type_name
+        for option in (channel.options() or ()) if channel.exclusive else ():
+            destination = self._destination(name, option)
+            if (owner := self._owners.setdefault(destination, name)) != name:
+                field = f"channels.{name}.options.{option}"
+                raise InputError(f"channel {owner} already drives {destination}", field)
 
     def serving(self, option: Option) -> Channel | None:
         """The option's channel, unless that is gone or now leads somewhere else."""

@@ -17,6 +17,7 @@ from tempfile import TemporaryDirectory
 import httpx
 
 from tests.support.daemon import TOKEN, Daemon
+from tests.support.postgres import Postgres
 from tests.support.processes import ROOT, eventually, free_port
 
 CONFIG = """
@@ -68,6 +69,9 @@ def start_baselines(stack, database):
 def measure(stack, arguments):
     folder = Path(stack.enter_context(TemporaryDirectory()))
     ledger, scratch = (f"sqlite:///{folder}/{name}.db" for name in ("ledger", "baseline"))
+    if arguments.postgres:
+        server = stack.enter_context(Postgres())
+        ledger, scratch = server.new_database(), server.new_database()
     baselines = start_baselines(stack, scratch)
     daemon = stack.enter_context(closing(Daemon(folder, CONFIG.format(database=ledger)))).start()
     loads = {

@@ -36,13 +36,13 @@ def outcome(*deliveries, then=None):
 
 
 @pytest.mark.parametrize(
-    "order", permutations([ORDER, Retraction("order"), Unattributed("order", "no UTM")])
+    "order", list(permutations([ORDER, Retraction("order"), Unattributed("order", "no UTM")]))
 )
 def test_a_retraction_wins_in_any_order(order):
     assert outcome(*((news, None) for news in order)) == (0, [])
 
 
-@pytest.mark.parametrize("order", permutations([ORDER, Unattributed("order", "no UTM")]))
+@pytest.mark.parametrize("order", list(permutations([ORDER, Unattributed("order", "no UTM")])))
 def test_attribution_wins_in_any_order(order):
     assert outcome(*((news, None) for news in order)) == (1, [])
 

@@ -13,6 +13,7 @@ from allocator.cli.client import Client, DaemonUrl
 from allocator.cli.flags import DEFAULT_CONFIG, AsJson, ConfigFile
 from allocator.cli.views import campaign_view, summary
 from allocator.core.errors import InputError
+from allocator.core.text import for_terminal
 
 PANEL = "Operate a running service"
 
@@ -111,10 +112,5 @@ def _events_table(events: list[dict[str, Any]]) -> Table:
     for event in events:
         cells = [event["id"], event["source"], event["count"], event["reason"]]
         hints = ", ".join(f"{key}={value}" for key, value in event["hints"].items())
-        table.add_row(*(Text(_printable(str(cell))) for cell in [*cells, hints]))
+        table.add_row(*(Text(for_terminal(str(cell))) for cell in [*cells, hints]))
     return table
-
-
-def _printable(text: str) -> str:
-    """A stranger wrote this, and an escape sequence could rewrite the screen."""
-    return "".join(char if char.isprintable() else "?" for char in text)
