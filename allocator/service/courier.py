@@ -144,8 +144,9 @@ class Courier:
             await self._attach()
             await self._deliver()
         except ChannelError as error:
-            if self._draining:
-                self._dismissed = not self._new_stop.is_set() or bool(error.retry_after)
+            if self._draining or self._dismissed:
+                # The one failure that does not end a drain is of a call that made way for a stop.
+                self._dismissed |= not self._new_stop.is_set() or bool(error.retry_after)
             else:
                 await self._back_off(error)
         else:

@@ -70,11 +70,15 @@ class Driver:
             with suppress(TimeoutError):
                 async with asyncio.timeout(drain_seconds):
                     await self._drain()
+        self.fall_silent()
+        await self._until_idle()
+        await asyncio.gather(*map(self._detach, self._routes.values()))
+
+    def fall_silent(self) -> None:
+        """Send nothing more from this moment, even if a drain has begun."""
         self._taken_up = False
         for courier in self._couriers.values():
             courier.dismiss()
-        await self._until_idle()
-        await asyncio.gather(*map(self._detach, self._routes.values()))
 
     # Ticking
 

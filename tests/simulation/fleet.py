@@ -66,7 +66,7 @@ class Fleet:
 
     async def _take_over(self, process, runner, campaign, fence):
         while campaign in runner.drivers and process.fences[campaign] < fence:
-            runner.release(campaign)
+            self._chance.choice([runner.release, runner.abandon])(campaign)
             await asyncio.sleep(0.1)
         if process.fences.get(campaign, 0) < fence:
             process.fences[campaign] = fence

@@ -9,6 +9,7 @@ from unittest.mock import patch
 from structlog.testing import capture_logs
 
 from allocator.core.campaign import Campaign
+from allocator.ledger.audit import audit
 from allocator.ports import ONE
 from tests.simulation.audit import DAY_SECONDS, Audit
 from tests.simulation.chance import Chance
@@ -64,7 +65,7 @@ class _Story:
         self._seed, self._chance, self._logs = seed, chance, logs
         self._names = ["spring", "autumn"] if chance.one_in(6) else ["spring"]
         config = "".join(_campaign(name, chance) for name in self._names)
-        database = FaultyDatabase(
+        database = self._database = FaultyDatabase(
             chance, chance.one_in(2), lambda: self._audit.read(database.sqlite)
         )
         self._slots = "ab" if database.shared else "a"
@@ -116,6 +117,8 @@ class _Story:
             for name in self._names:
                 shown = await process.spawn(status(process.runner, name))
                 self._audit.check_status(name, shown)
+        findings = await self._database.read(audit)
+        self._audit.require(not findings, "`allocator audit` finds nothing", *findings)
         self._conclude()
 
     def _check_tasks(self):
