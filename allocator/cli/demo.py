@@ -1,6 +1,9 @@
 """The real daemon on a simulated market, then its bill beside two yardsticks."""
 
 import asyncio
+import os
+import signal
+import sys
 from collections.abc import AsyncIterator
 from pathlib import Path
 from secrets import token_urlsafe
@@ -14,7 +17,7 @@ from rich.table import Column, Table
 from adapters.mock import HiddenCosts, MockSettings
 from allocator.cli.config import check_config
 from allocator.cli.daemon import Daemon, running, until_either
-from allocator.cli.views import money, options_table, summary
+from allocator.cli.views import money, options_table
 from allocator.core.money import format_money, to_micros
 from allocator.lab import continuous, offline
 from allocator.service.api.access import Credential, Purpose
@@ -23,18 +26,21 @@ from allocator.service.logs import configure_logging
 
 Status: TypeAlias = dict[str, Any]
 
-# Few ticks of many increments: a tick waits for the disk, so a slow disk must fit in its period.
-CAMPAIGN = {
+# About 85 ticks, each long enough that a slow machine keeps the pace.
+_CAMPAIGN = {
     "target": 150,
     "budget": "1000",
     "unit": "USD",
-    "increment": "0.10",
+    "increment": "0.25",
     "tick_budget": "5",
     "tick": "0.2s",
 }
+_SHARED_MEMORY = "/dev/shm"
 _LINK_SECONDS = 3600
 _REDRAW_SECONDS = 0.2
 _LINES_WHEN_PIPED = 10
+# Long enough for an open dashboard to see how it ended.
+_LAST_LOOK_SECONDS = 1
 
 
 async def run_demo(seed: int, keep_serving: bool) -> bool:
@@ -45,28 +51,46 @@ async def run_demo(seed: int, keep_serving: bool) -> bool:
         "listen": "127.0.0.1:0",
         "api_token": token,
         "channels": {"market": {"type": "mock", "seed": seed}},
-        "campaigns": {"demo": CAMPAIGN},
+        "campaigns": {"demo": _CAMPAIGN},
     }
-    with TemporaryDirectory(prefix="allocator-demo-") as folder:
+    with TemporaryDirectory(prefix="allocator-demo-", dir=_in_memory()) as folder:
         async with running(check_config(document, Path(folder))) as daemon:
+            if sys.platform != "win32":  # closing the terminal must not leave the ledger behind
+                asyncio.get_running_loop().add_signal_handler(
+                    signal.SIGHUP, daemon.told_to_stop.set
+                )
             _introduce(console, daemon, token)
-            await until_either(daemon, _watch(console, daemon))
-            if (status := await _status(daemon))["state"] == "done":
-                console.print("", _comparison(status, MockSettings(seed=seed)), "", sep="\n")
-            if keep_serving:
-                console.print("Still serving. Raise the target in the dashboard, or press Ctrl-C.")
-                await daemon.told_to_stop.wait()
-            else:
-                console.print("To explore the dashboard at leisure: allocator demo --keep-serving")
-    return not daemon.runner.trouble
+            await until_either(daemon, _show(console, daemon, seed, keep_serving))
+            trouble = daemon.runner.trouble
+    return not trouble
+
+
+async def _show(console: Console, daemon: Daemon, seed: int, keep_serving: bool) -> None:
+    await _watch(console, daemon)
+    status = await _status(daemon)
+    done = status["state"] == "done"
+    console.line()
+    console.print(_comparison(status, MockSettings(seed=seed)) if done else status["reason"])
+    console.line()
+    if keep_serving:
+        console.print("Still serving. Raise the target in the dashboard, or press Ctrl-C.")
+        await daemon.told_to_stop.wait()
+    else:
+        console.print("To explore the dashboard at leisure: allocator demo --keep-serving")
+        await asyncio.sleep(_LAST_LOOK_SECONDS)
+
+
+def _in_memory() -> str | None:
+    """Every tick waits for commits to reach the disk, and this ledger is not worth the wait."""
+    return _SHARED_MEMORY if os.access(_SHARED_MEMORY, os.W_OK) else None
 
 
 def _introduce(console: Console, daemon: Daemon, token: str) -> None:
     expires_at = daemon.runner.ledger.now() + _LINK_SECONDS
     code = Credential.of("", token).ticket(Purpose.LINK, expires_at)
     console.print(
-        f"Buying {CAMPAIGN['target']} conversions from simulated audiences of hidden, rising cost.",
-        "Money always goes to the smallest stash: the one paid least since it last converted.",
+        f"Buying {_CAMPAIGN['target']} conversions from mock audiences of hidden, rising cost.",
+        "Money goes to the smallest stash: the least spend since a last conversion.",
         f"Dashboard: {daemon.url}/#code={code}\n",
         sep="\n",
         soft_wrap=True,
@@ -78,15 +102,15 @@ async def _watch(console: Console, daemon: Daemon) -> None:
     piped, lines = not console.is_terminal or console.is_dumb_terminal, 0
     with Live(console=console, auto_refresh=False) as live:
         async for status in _until_stopped(daemon):
-            live.update(Group(summary(status), options_table(status)), refresh=True)
+            live.update(Group(_headline(status), "", options_table(status)), refresh=True)
             due = status["conversions"] * _LINES_WHEN_PIPED // status["target"]
             if piped and due > lines:
                 lines = due
                 console.print(_progress_line(status), soft_wrap=True)
         if piped:
-            console.print()
+            console.line()
     if piped:
-        console.print()
+        console.line()
 
 
 async def _until_stopped(daemon: Daemon) -> AsyncIterator[Status]:
@@ -102,9 +126,16 @@ async def _status(daemon: Daemon) -> Status:
     return (await all_statuses(daemon.runner))[0].model_dump(mode="json")
 
 
+def _headline(status: Status) -> str:
+    return (
+        f"{status['state'].replace('_', ' ').capitalize()}: {status['conversions']:,} of "
+        f"{status['target']:,} conversions for {money(status['spent'])} simulated {status['unit']}"
+    )
+
+
 def _progress_line(status: Status) -> str:
     each = ", ".join(f"{name} {o['conversions']}" for name, o in status["options"].items())
-    return f"{status['conversions']:>3} for {money(status['spent']):>6} {status['unit']}: {each}"
+    return f"{status['conversions']:>3} for {money(status['spent']):>6}: {each}"
 
 
 def _comparison(status: Status, market: MockSettings) -> Table:

@@ -4,7 +4,7 @@ Names travel in the body, as a browser would resolve an option called `..` out o
 """
 
 from fastapi import APIRouter, Request
-from pydantic import Field, TypeAdapter
+from pydantic import Field, StrictInt, TypeAdapter
 
 from allocator.core.campaign import Campaign
 from allocator.fields import Money, Name, Settings
@@ -27,7 +27,7 @@ class Switch(Settings):
 
 class Change(Settings):
     campaign: Name
-    target: int | None = None
+    target: StrictInt | None = None
     budget: Money | None = None
 
 

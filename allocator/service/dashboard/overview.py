@@ -10,7 +10,7 @@ from allocator.core.campaign import ACTIVE, Campaign
 from allocator.core.events import Phase
 from allocator.core.limits import campaign_obstacle
 from allocator.core.money import format_count, format_money
-from allocator.core.state import Option
+from allocator.core.state import Option, State
 from allocator.fields import Name
 from allocator.ledger.register import count_waiting, list_waiting
 from allocator.ports import Mode
@@ -21,6 +21,7 @@ from allocator.service.runner import Runner
 from allocator.service.status import CampaignStatus, campaign_status, mode_of
 
 _STRAYS_SHOWN = 5
+_LULL_SECONDS = 2
 
 
 class Brief(BaseModel):
@@ -85,7 +86,7 @@ async def get_overview(request: Request, campaign: Name | None = None) -> Overvi
     chosen, now = campaigns.get(campaign or ""), runner.ledger.now()
     return Overview(
         trouble=runner.trouble,
-        campaigns=[_brief(runner, campaigns[name]) for name in sorted(campaigns)],
+        campaigns=[_brief(runner, campaigns[name], now) for name in sorted(campaigns)],
         status=chosen and campaign_status(chosen, runner.channels, now, runner.trouble),
         channels=_channel_health(runner, [chosen] if chosen else campaigns.values(), now),
         stray_count=stray_count,
@@ -100,12 +101,12 @@ async def get_history(request: Request, campaign: Name) -> Past:
     return await histories.past(campaign)
 
 
-def _brief(runner: Runner, campaign: Campaign) -> Brief:
+def _brief(runner: Runner, campaign: Campaign, now: float) -> Brief:
     state, terms = campaign.state, campaign.state.terms
     return Brief(
         name=campaign.name,
         state=state.phase,
-        reason=campaign_obstacle(state) or runner.trouble,
+        reason=_lasting_obstacle(state, now) or runner.trouble,
         mode=mode_of(state, runner.channels),
         unit=terms.unit,
         target=format_count(terms.target),
@@ -113,6 +114,14 @@ def _brief(runner: Runner, campaign: Campaign) -> Brief:
         budget=format_money(terms.budget),
         spent=format_money(state.spent),
     )
+
+
+def _lasting_obstacle(state: State, now: float) -> str | None:
+    """Between an increment and its answer a campaign may have no room, and yet be spending."""
+    last = state.last_increment
+    if state.phase is Phase.RUNNING and last and now - last.at < _LULL_SECONDS:
+        return None
+    return campaign_obstacle(state)
 
 
 async def _strays(runner: Runner) -> tuple[int, list[Stray]]:

@@ -5,7 +5,13 @@ import { clearCosts, setUnit } from "./costs.js";
 import { badge, fill, find, gauge, list, write } from "./dom.js";
 import { Table } from "./table.js";
 import { clearTanks, showTanks } from "./tanks.js";
-import { NONE, costEach, count, counted, duration, money, percent, sentence, stateOf } from "./words.js";
+import { NONE, costEach, count, counted, duration, isActive, money, percent, sentence, stateOf } from "./words.js";
+
+const BUDGET_OUTLOOK = {
+  true: "The budget should last.",
+  false: "The budget is unlikely to last.",
+  null: "The budget may run short.",
+};
 
 const page = find("#campaign");
 
@@ -16,7 +22,8 @@ const table = new Table(find("#options"), {
     const { name, status, estimate } = option;
     fill(row, {
       name,
-      reason: sentence(option.reason),
+      // Its channel's turn comes and goes at every tick, and the unspent sum says as much.
+      reason: option.reason?.startsWith("waiting") ? "" : sentence(option.reason),
       share: percent(option.share),
       spent: money(option.spent),
       conversions: count(option.conversions),
@@ -24,8 +31,9 @@ const table = new Table(find("#options"), {
       next: money(option.next),
       range: estimate && `${money(estimate.low)} to ${money(estimate.high)}`,
       stash: money(option.stash),
+      unspent: option.unspent > 0 ? `${money(option.unspent)} unspent` : "",
     });
-    gauge(find("progress", row), option.share, 1);
+    gauge(find("progress", row), option.spent, option.mostSpent);
     const button = find("button", row);
     const verb = option.exhausted ? "Reopen" : option.paused ? "Resume" : "Pause";
     write(button, verb);
@@ -42,10 +50,12 @@ export function clearCampaign() {
 }
 
 export function showCampaign(status) {
+  const mostSpent = Object.values(status.options).reduce((most, { spent }) => Math.max(most, spent), 0);
   const options = Object.entries(status.options).map(([name, option]) => ({
     ...option,
     name,
     status,
+    mostSpent,
     spent: Number(option.spent),
     stash: Number(option.stash),
     share: status.spent > 0 ? option.spent / status.spent : 0,
@@ -58,6 +68,7 @@ export function showCampaign(status) {
   showSpend(status);
   showAverage(status, options);
   fill(find("#forecast"), forecast(status));
+  fill(find("#options"), { about: `The audiences or ad sets that share the budget. Money is in ${status.unit}.` });
   setUnit(status.unit);
   showTanks(status, options);
   table.show(options);
@@ -65,12 +76,12 @@ export function showCampaign(status) {
 
 function showState(status, options) {
   const { name, state, reason } = status;
-  const active = state === "running" || state === "waiting";
+  const active = isActive(status);
   fill(page, { name });
   badge(find("#state"), stateOf(status));
   find("#reason").hidden = !reason;
   find("#reason").dataset.tone = stateOf(status).tone;
-  fill(find("#reason"), { verdict: "Not spending.", reason });
+  fill(find("#reason"), { verdict: stateOf(status).verdict, reason });
   const stuck = options.filter((option) => option.set_aside).length;
   const warnings = [...(status.forecast?.warnings ?? [])];
   if (stuck && active && !reason) {
@@ -93,7 +104,7 @@ function showProgress({ conversions, target, forecast }) {
   fill(find("#progress"), {
     value: count(conversions),
     of: `of ${count(target)}`,
-    note: coming ? `${left}; about ${count(coming)} on their way` : left,
+    note: coming ? `${left} · about ${count(coming)} on their way` : left,
   });
   gauge(find("#progress progress"), conversions, target);
 }
@@ -101,10 +112,10 @@ function showProgress({ conversions, target, forecast }) {
 function showSpend({ spent, authorized, budget, daily_cap, unit }) {
   const notes = [
     spent - budget > 0 ? `${money(spent - budget)} over budget` : `${money(budget - spent)} left`,
-    authorized - spent > 0 && `${money(authorized - spent)} of it already given to channels`,
+    authorized - spent > 0 && `${money(authorized - spent)} reserved`,
     daily_cap && `at most ${money(daily_cap)} a day`,
   ];
-  fill(find("#spend"), { value: money(spent), of: `of ${money(budget)} ${unit}`, note: notes.filter(Boolean).join("; ") });
+  fill(find("#spend"), { value: money(spent), of: `of ${money(budget)} ${unit}`, note: notes.filter(Boolean).join(" · ") });
   gauge(find("#spend progress"), spent, budget);
 }
 
@@ -121,12 +132,8 @@ function showAverage(status, options) {
 function forecast({ conversions, target, unit, reason, forecast: outlook }) {
   if (conversions >= target) return { value: "Reached", of: "", note: "Nothing more to spend" };
   const cost = outlook?.cost_to_target;
-  if (!cost) return { value: NONE, of: "", note: "No forecast yet" };
-  const notes = [
-    `Likely ${money(cost.low)} to ${money(cost.high)}`,
-    !reason && outlook.seconds_to_target !== null && `, in about ${duration(outlook.seconds_to_target)}`,
-    ".",
-    outlook.budget_suffices !== null && (outlook.budget_suffices ? " The budget should do." : " The budget will not last."),
-  ];
-  return { value: money(cost.value), of: `${unit} more`, note: notes.filter(Boolean).join("") };
+  if (!cost) return { value: NONE, of: "", note: "Too few conversions to tell yet" };
+  const time = !reason && outlook.seconds_to_target ? `, in about ${duration(outlook.seconds_to_target)}` : "";
+  const note = `Likely ${money(cost.low)} to ${money(cost.high)}${time}. ${BUDGET_OUTLOOK[outlook.budget_suffices]}`;
+  return { value: money(cost.value), of: `${unit} more`, note };
 }

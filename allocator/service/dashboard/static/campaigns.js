@@ -2,11 +2,11 @@
 
 import { badge, fill, find, gauge } from "./dom.js";
 import { Table } from "./table.js";
-import { MODES, NONE, costEach, count, money, stateOf } from "./words.js";
+import { MODES, NONE, STATES, costEach, count, money, stateOf } from "./words.js";
 
 const table = new Table(find("#campaigns"), {
   template: "campaign-row",
-  sort: "name",
+  sort: "state",
   empty: "There are no campaigns yet. Add one to the config file, or through the API.",
   draw(row, { name, reason, each, status }) {
     const [progress, used] = row.querySelectorAll("progress");
@@ -30,15 +30,16 @@ export function showCampaigns(statuses) {
     status,
     name: status.name,
     reason: status.state === "done" && status.conversions >= status.target ? null : status.reason,
-    state: stateOf(status).label,
+    state: Object.values(STATES).indexOf(stateOf(status)),
     mode: status.mode,
     progress: status.conversions / status.target,
     used: status.spent / status.budget,
     each: costEach(status),
   }));
-  const census = new Map();
-  for (const { state } of rows) census.set(state, (census.get(state) ?? 0) + 1);
-  const parts = [...census].sort().map(([state, number]) => `${count(number)} ${state.toLowerCase()}`);
-  fill(find("#list"), { census: parts.join(" · ") });
+  const census = Object.values(STATES).map((state) => {
+    const number = statuses.filter((status) => stateOf(status) === state).length;
+    return number && `${count(number)} ${state.label.toLowerCase()}`;
+  });
+  fill(find("#list"), { census: census.filter(Boolean).join(" · ") });
   table.show(rows);
 }

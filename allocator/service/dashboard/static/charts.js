@@ -11,13 +11,7 @@ Chart.defaults.locale = "en";
 Chart.defaults.interaction.mode = "index";
 Chart.defaults.interaction.intersect = false;
 
-/** Colours are given as functions, so that an update takes up the current scheme. */
-export const axis = (ticks, grid = true) => ({
-  ticks: { color: () => colour("quiet"), ...ticks },
-  grid: { display: grid, color: () => colour("line") },
-  border: { display: false },
-});
-
+/** Give colours as functions, so that an update takes up the current scheme. */
 export function chart(canvas, config) {
   const made = new Chart(canvas, config);
   matchMedia("(prefers-color-scheme: dark)").addEventListener("change", () => made.update());

@@ -1,6 +1,6 @@
 // Cost per conversion over time.
 
-import { axis, chart, colour } from "./charts.js";
+import { chart, colour } from "./charts.js";
 import { fill, find } from "./dom.js";
 import { moment, money, percent } from "./words.js";
 
@@ -20,6 +20,12 @@ const line = (label, name, borderWidth) => ({
   pointRadius: ({ dataset }) => (dataset.data.length === 1 ? 3 : 0),
   borderColor: () => colour(name),
   backgroundColor: () => colour(name),
+});
+
+const axis = (ticks, grid = true) => ({
+  ticks: { color: () => colour("quiet"), ...ticks },
+  grid: { display: grid, color: () => colour("line") },
+  border: { display: false },
 });
 
 const costs = chart(find("canvas", card), {
@@ -62,7 +68,7 @@ export function showCosts({ points, share_read }) {
 
   let about = `In ${unit}. It tends to rise as audiences tire.`;
   if (!bought.length) about = "This chart starts with the first conversion.";
-  if (share_read < 1) about = `Reading the ledger: ${percent(share_read)}.`;
+  if (share_read < 1) about = `Reading the ledger… ${share_read ? percent(share_read) : ""}`;
   fill(card, { about });
   const latest = bought.length ? `${money(average.data.at(-1).y)} on average, ${money(lately.data.at(-1).y)} lately` : "none yet";
   costs.canvas.setAttribute("aria-label", `Cost per conversion: ${latest}`);

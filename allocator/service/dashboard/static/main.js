@@ -8,10 +8,10 @@ import { Poll, get, send } from "./daemon.js";
 import { toast } from "./dialogs.js";
 import { fill, find, write } from "./dom.js";
 import { showActions, showChannels, showStrays } from "./panels.js";
-import { MODES, moment, sentence } from "./words.js";
+import { MODES, isActive, moment, sentence } from "./words.js";
 
 const signIn = find("#sign-in");
-let heardAt = null;
+let lastWord = "";
 let arriving = false;
 
 const overview = new Poll({
@@ -96,7 +96,8 @@ function showOverview(answer) {
     history.replaceState(null, "", `#${new URLSearchParams({ campaign: campaigns[0].name })}`);
     return void navigate();
   }
-  heardAt = Date.now() / 1000;
+  const spending = campaigns.some(isActive) ? ", and spending may be going on" : "";
+  lastWord = `These figures are from ${moment(Date.now() / 1000)}${spending}.`;
   const page = chosen() ? (status ? "campaign" : "missing") : "list";
   for (const id of ["campaign", "missing", "list"]) find(`#${id}`).hidden = id !== page;
   find("#board").hidden = false;
@@ -105,7 +106,7 @@ function showOverview(answer) {
   announce("#trouble", answer.trouble);
   showMode(status ? [status] : campaigns, campaigns);
   if (page === "list") showCampaigns(campaigns);
-  if (page === "campaign") showCampaign(status);
+  if (page === "campaign") showCampaign({ ...status, ...campaigns.find(({ name }) => name === status.name) });
   if (page === "campaign" && !past.active) past.now();
   showChannels(answer.channels);
   showStrays(answer);
@@ -121,16 +122,15 @@ function showMode(shown, all) {
   document.title = [chosen(), MODES[mode]?.label, "allocator"].filter(Boolean).join(" · ");
   if (!mode) return;
   let { about } = MODES[mode];
-  if (mode === "live" && real(shown) < shown.length) about = `In ${real(shown)} of ${shown.length} campaigns.`;
-  if (mode !== "live" && real(all)) about = "In this campaign. Others here use real money.";
+  if (mode === "live" && real(shown) < shown.length) about = `It pays for ${real(shown)} of these ${shown.length} campaigns.`;
+  if (mode !== "live" && real(all)) about = "Other campaigns here use real money.";
   find("#mode").dataset.tone = MODES[mode].tone;
   fill(find("#mode"), { label: `${MODES[mode].label}.`, about });
 }
 
 function showLost(error) {
   const cause = error.status === 503 ? "The daemon cannot read its ledger." : "Lost contact with the daemon.";
-  const age = heardAt ? `These figures are from ${moment(heardAt)}, and spending may be going on.` : "";
-  announce("#lost", `${cause} ${age} Trying again…`);
+  announce("#lost", `${cause} ${lastWord} Trying again…`);
 }
 
 function announce(id, text) {

@@ -2,16 +2,16 @@
 
 import { assignStray, dismissStray } from "./actions.js";
 import { badge, fill, find, list } from "./dom.js";
-import { MODES, count, counted, duration, moment, sentence } from "./words.js";
+import { MODES, counted, duration, moment, sentence } from "./words.js";
 
-const SLOW_SECONDS = 10;
+const SLOW_SECONDS = 5;
 
 export function showChannels(channels) {
   list(find("#channels ul"), channels, "entry", ({ name }) => name, (entry, channel) => {
     const { name, type, mode, options } = channel;
     const health = healthOf(channel);
     const facts = [type, MODES[mode].label.toLowerCase(), counted(options, "option")].filter(Boolean).join(" · ");
-    fill(entry, { title: name, detail: [facts, health.detail].filter(Boolean).join(". ") });
+    fill(entry, { title: name, detail: facts, more: health.detail });
     badge(find(".pill", entry), health);
   });
 }
@@ -19,7 +19,7 @@ export function showChannels(channels) {
 function healthOf({ type, set_aside, fault, unanswered_seconds }) {
   if (!type) return { label: "Gone", tone: "bad", detail: "It is no longer in the config file." };
   if (set_aside) {
-    return { label: "Failing", tone: "bad", detail: sentence(`${count(set_aside)} set aside until it recovers: ${fault}`) };
+    return { label: "Failing", tone: "bad", detail: sentence(`No money goes to ${counted(set_aside, "option")} until it recovers: ${fault}`) };
   }
   if (unanswered_seconds > SLOW_SECONDS) {
     return { label: "Slow", tone: "warn", detail: `No answer for ${duration(unanswered_seconds)}.` };
@@ -29,7 +29,7 @@ function healthOf({ type, set_aside, fault, unanswered_seconds }) {
 
 export function showStrays({ stray_count, strays, campaigns }) {
   const newest = stray_count > strays.length ? ` These are the newest ${strays.length}.` : "";
-  const about = `${counted(stray_count, "event")} matched no option. None counts until it is assigned.${newest}`;
+  const about = `${counted(stray_count, "event")} matched no option, and will not count until assigned.${newest}`;
   fill(find("#strays"), { about: stray_count ? about : "None. An event that matches no option would wait here." });
   list(find("#strays ul"), strays, "stray", ({ id }) => id, (entry, stray) => {
     fill(entry, {

@@ -1,6 +1,6 @@
 // The thesis's picture: each option's stash fills toward the water level, and drains at a conversion.
 
-import { axis, chart, colour } from "./charts.js";
+import { chart, colour } from "./charts.js";
 import { fill, find, list, write } from "./dom.js";
 import { byName } from "./table.js";
 import { count, counted, moment, money } from "./words.js";
@@ -8,7 +8,8 @@ import { count, counted, moment, money } from "./words.js";
 const TANK_PIXELS = 84;
 const FEWEST_TANKS = 5;
 const MOST_BARS = 500;
-const HEADROOM = 1.15;
+const HEADROOM = 1.2;
+const HEAD_START = 1.25;
 const MOTION_MS = 600;
 
 const card = find("#stashes");
@@ -26,7 +27,7 @@ const skyline = chart(find("canvas", card), {
     ],
   },
   options: {
-    scales: { x: { display: false }, y: { beginAtZero: true, ...axis({ maxTicksLimit: 3 }, false) } },
+    scales: { x: { display: false }, y: { display: false, beginAtZero: true, bounds: "data", grace: "5%" } },
     plugins: { legend: { display: false }, tooltip: { displayColors: false } },
   },
 });
@@ -46,8 +47,8 @@ export function showTanks(status, options) {
   fill(card, {
     about: explain(status.policy),
     level: `Water level ${money(level)} ${status.unit}`,
-    latest: last && `Latest: ${money(last.amount)} ${status.unit} to ${last.option}, ${moment(Date.parse(last.at) / 1000)}. ${last.why}`,
-    crowd: `Above, the ${shown.length} with the most conversions. Below, all ${count(options.length)}, from emptiest to fullest.`,
+    latest: last && `Last paid: ${last.option}, ${moment(Date.parse(last.at) / 1000)}. ${last.why}`,
+    crowd: `Above, ${shown.length} of those that convert most. Below, all ${count(options.length)}, from emptiest to fullest.`,
   });
   find("#skyline").hidden = shown.length === options.length;
   if (shown.length < options.length) showSkyline(options, level);
@@ -60,11 +61,10 @@ function explain(policy) {
     : `${stash} A conversion drains it. The ${policy} policy decides which to fill, so some may pass the water level.`;
 }
 
-/** A tie goes to whoever is on show already, so that the tanks do not keep changing places. */
+/** Those on show have a head start, so that the tanks do not keep changing places. */
 function choose(options, room) {
-  const ranked = options.toSorted(
-    (one, other) => other.conversions - one.conversions || featured.has(other.name) - featured.has(one.name),
-  );
+  const merit = ({ name, conversions }) => (featured.has(name) ? HEAD_START * conversions + 0.5 : conversions);
+  const ranked = options.toSorted((one, other) => merit(other) - merit(one));
   const shown = ranked.slice(0, room).sort(byName);
   featured = new Set(shown.map(({ name }) => name));
   return shown;

@@ -1,14 +1,15 @@
 // Figures and states, as people say them. Numbers are English, like the daemon's own sentences.
 
+// In the order in which they want an operator's attention.
 export const STATES = {
+  held_up: { label: "Held up", tone: "warn", verdict: "No new money is going out." },
   running: { label: "Spending", tone: "good" },
-  waiting: { label: "Awaiting conversions", tone: "info" },
-  paused: { label: "Paused", tone: "warn" },
-  done: { label: "Done", tone: "info" },
-  out_of_budget: { label: "Out of budget", tone: "bad" },
-  exhausted: { label: "Out of audience", tone: "bad" },
+  waiting: { label: "Awaiting conversions", tone: "info", verdict: "Holding back." },
+  paused: { label: "Paused", tone: "warn", verdict: "Not spending." },
+  out_of_budget: { label: "Out of budget", tone: "bad", verdict: "Stopped short of the target." },
+  exhausted: { label: "Out of audience", tone: "bad", verdict: "Stopped short of the target." },
+  done: { label: "Done", tone: "info", verdict: "Finished." },
 };
-const HELD_UP = { label: "Held up", tone: "warn" };
 
 export const MODES = {
   live: { label: "Real money", tone: "real", about: "What is spent here is billed to you." },
@@ -17,7 +18,9 @@ export const MODES = {
 };
 export const NONE = "–";
 
-export const stateOf = ({ state, reason }) => (state === "running" && reason ? HELD_UP : STATES[state]);
+export const stateOf = ({ state, reason }) => STATES[state === "running" && reason ? "held_up" : state];
+
+export const isActive = ({ state }) => state === "running" || state === "waiting";
 
 export const costEach = ({ spent, conversions }) => (conversions > 0 ? spent / conversions : null);
 
@@ -45,6 +48,9 @@ export function duration(seconds) {
   return counted(Math.max(1, Math.round(seconds / length)), unit);
 }
 
-export function moment(seconds, options = { dateStyle: "medium", timeStyle: "medium" }) {
-  return new Date(seconds * 1000).toLocaleString(undefined, options);
+export function moment(seconds, options) {
+  const date = new Date(seconds * 1000);
+  const today = date.toDateString() === new Date().toDateString();
+  const usual = today ? { timeStyle: "medium" } : { dateStyle: "medium", timeStyle: "short" };
+  return date.toLocaleString(undefined, options ?? usual);
 }
