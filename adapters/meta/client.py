@@ -9,7 +9,7 @@ from msgspec import Struct
 from msgspec.structs import replace
 
 from adapters.meta.budgets import FIELDS, Minimums, Node, smallest_amount
-from adapters.meta.graph import Graph, NoSuchObjectError
+from adapters.meta.graph import Graph, InvalidParameterError
 from adapters.meta.settings import MetaSettings
 from adapters.platform.model import Account, AdObject, DayRow, Platform, Totals
 from adapters.platform.web import printable
@@ -120,7 +120,7 @@ class MetaClient(Platform):
                 )
         # Lists leave out what is archived or deleted.
         for object_id in sorted({*(ids or ())} - {node.id for node in nodes}):
-            with contextlib.suppress(NoSuchObjectError):
+            with contextlib.suppress(InvalidParameterError):
                 nodes.append(await self._graph.get(object_id, Node, fields=fields))
         return nodes
 

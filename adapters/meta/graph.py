@@ -21,15 +21,15 @@ _REPORT_THROTTLES = {(80000, 0), (80000, 2446079), (4, 1504022), (4, 1504039)}
 _TOO_MANY_BUDGET_CHANGES = (613, 1487632)
 _BAD_TOKEN = {102, 190}
 _PASSING = {1, 2}
-_NO_SUCH_OBJECT = (100, 33)
+_INVALID_PARAMETER = 100
 # Usage scores decay over five minutes, which is also how long the entry tier is blocked.
 _DECAY_SECONDS = 300
 _SLOW_AT_PERCENT = 75
 _CLOSE_AT_PERCENT = 95
 
 
-class NoSuchObjectError(RefusedError):
-    """Meta gives the same answer if the object exists and the token may not see it."""
+class InvalidParameterError(RefusedError):
+    """Also Meta's answer for an id that is unknown, hidden from the token, or of another kind."""
 
 
 class _Cursors(Struct):
@@ -149,7 +149,7 @@ class Graph:
             return ChannelError(f"Meta refused access_token; renew it and restart: {detail}")
         if error.is_transient or error.code in _PASSING or response.is_server_error:
             return ChannelError(f"Meta failed: {detail}")
-        refusal = NoSuchObjectError if kind == _NO_SUCH_OBJECT else RefusedError
+        refusal = InvalidParameterError if error.code == _INVALID_PARAMETER else RefusedError
         return refusal(f"Meta refused: {detail}")
 
 

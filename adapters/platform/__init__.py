@@ -9,5 +9,6 @@ keeps a budget on the platform that cannot bill more than they add up to, and re
     findings  the same, in words (pure)
     driver    one option's writes, each read back
     takeover  where a driver starts from
+    roster    which campaign drives each object
     channel   the port, and the polling loop
 """

@@ -2,15 +2,17 @@
 
 import asyncio
 import contextlib
-from collections.abc import Sequence
+from collections.abc import AsyncIterator, Sequence
 from datetime import timedelta
 
 import structlog
 
 from adapters.platform import findings
-from adapters.platform.driver import Context, Driver
+from adapters.platform.context import Context
+from adapters.platform.driver import Driver
 from adapters.platform.figures import read_figures
 from adapters.platform.model import Account, DayRow, Platform
+from adapters.platform.roster import Roster
 from adapters.platform.settings import PlatformSettings
 from adapters.platform.takeover import Takeover
 from adapters.platform.web import Web
@@ -18,6 +20,7 @@ from allocator.ports import (
     Channel,
     ChannelError,
     Host,
+    Increment,
     InputError,
     Message,
     Mode,
@@ -39,10 +42,8 @@ class PlatformChannel(Channel):
     ) -> None:
         self._settings, self._host, self._platform, self._web = settings, host, platform, web
         self._context = Context(settings, host, platform, web.gate)
-        self._takeover = Takeover(self._context)
-        self._drivers: dict[str, Driver] = {}
-        # Calls take turns, so that no reading is older than a write.
-        self._turn = asyncio.Lock()
+        self._roster = Roster(self._context)
+        self._lock = asyncio.Lock()
         self._wake = asyncio.Event()
         self._usage: object = None
 
@@ -58,45 +59,34 @@ class PlatformChannel(Channel):
         return list(self._settings.options)
 
     def destination(self, option: str) -> str:
-        return self._context.address(self._takeover.object_id(option))
+        return self._context.address(self._context.object_id(option))
 
     async def attach(self, position: Position) -> None:
-        if driver := self._driver_of(position):
+        if driver := self._roster.find(position):
             driver.change_terms(position)
-            self._wake.set()
-            return
-        async with self._turn:
-            if self._usage is None and (usage := await self._host.recall(self._usage_key)):
-                self._web.gate.load(usage)
-            try:
-                driver = await self._take_up(position)
-            except InputError as error:
-                raise ChannelError(str(error)) from None
-            finally:
-                await self._save_usage()
-            await driver.save()
-            self._drivers[driver.target.id] = driver
+        else:
+            async with self._turn():
+                await self._roster.attach(position)
         self._wake.set()
 
     async def send(self, message: Message) -> None:
-        driver = self._driver_of(message)
-        if driver is None:
-            raise ChannelError(f"{message.option} is not attached")
-        if isinstance(message, Stop):
-            await self._stop(driver)
-        elif driver.authorize(message):
-            async with self._turn:
-                await driver.resume()
-            self._wake.set()
+        driver = self._roster.find(message)
+        if driver and isinstance(message, Stop):
+            driver.spending = False  # at once: a poll may be about to start it
+        elif driver and isinstance(message, Increment) and not driver.authorize(message):
+            return
+        async with self._turn():
+            await self._roster.heed_other_replicas(self._context.object_id(message.option))
+            driver = self._roster.find(message)
+            if isinstance(message, Increment):
+                await (driver.resume() if driver else self._roster.claim(message))
+                self._wake.set()
+            elif driver:
+                await driver.stop()
 
     async def detach(self, campaign: str) -> None:
-        async with self._turn:
-            self._takeover.forget()
-            self._drivers = {
-                key: each
-                for key, each in self._drivers.items()
-                if each.position.campaign != campaign
-            }
+        async with self._lock:
+            self._roster.detach(campaign)
 
     async def run(self) -> None:
         while True:
@@ -113,15 +103,15 @@ class PlatformChannel(Channel):
 
     async def poll(self) -> None:
         """Read the account, report on each option, and make the writes that are due."""
-        async with self._turn:
-            troubles = await self._survey() if self._drivers else {}
-            drivers = sorted(self._drivers.values(), key=Driver.urgency)
+        roster = self._roster
+        async with self._turn():
+            await roster.heed_other_replicas(*roster.drivers)
+            troubles = await self._survey() if roster.drivers else {}
+            drivers = sorted(roster.drivers.values(), key=Driver.urgency)
         for driver in drivers:
-            async with self._turn:
-                if self._drivers.get(driver.target.id) is driver:
+            async with self._turn():
+                if roster.find(driver.position) is driver:
                     await driver.tend(troubles.get(driver.target.id))
-        if drivers:
-            await self._save_usage()
 
     async def check(self, positions: Sequence[Position]) -> Sequence[str]:
         settings, platform = self._settings, self._platform
@@ -136,10 +126,15 @@ class PlatformChannel(Channel):
         ]
         for target in (await platform.objects(None)).values():
             lines.append(findings.listing(platform.noun, target, settings, account))
+        takeover = Takeover(self._context)
         drivers: dict[str, Driver] = {}
         for position in positions:
-            self._refuse_second_campaign(position, drivers)
-            driver = await self._takeover.driver(position, drivers)
+            if other := drivers.get(self._context.object_id(position.option)):
+                raise InputError(
+                    f"campaigns {other.position.campaign} and {position.campaign} cannot both "
+                    f"drive {other.label}"
+                )
+            driver = await takeover.driver(position, None, drivers)
             drivers[driver.target.id] = driver
             lines.append(driver.outlook())
         daily = [each.position for each in drivers.values() if each.target.controls.daily]
@@ -159,48 +154,30 @@ class PlatformChannel(Channel):
     async def close(self) -> None:
         await self._web.close()
 
-    def _driver_of(self, about: Position | Message) -> Driver | None:
-        driver = self._drivers.get(self._settings.options.get(about.option, ""))
-        return driver if driver and driver.position.campaign == about.campaign else None
-
-    async def _take_up(self, position: Position) -> Driver:
-        self._refuse_second_campaign(position, self._drivers)
-        driver = await self._takeover.driver(position, self._drivers)
-        record = driver.record
-        if not self._settings.live and record.started and not record.released:
-            raise ChannelError(
-                f"{driver.label} was left running, and a preview cannot stop it: "
-                "set live = true and pause the campaign first"
-            )
-        return driver
-
-    def _refuse_second_campaign(self, position: Position, drivers: dict[str, Driver]) -> None:
-        other = drivers.get(self._takeover.object_id(position.option))
-        if other and other.position.campaign != position.campaign:
-            raise InputError(
-                f"campaigns {other.position.campaign} and {position.campaign} cannot both drive "
-                f"{other.label}"
-            )
-
-    async def _stop(self, driver: Driver) -> None:
-        driver.spending = False
-        if self._settings.live:
-            async with self._turn:
-                try:
-                    await driver.stop()
-                finally:
-                    await driver.save()
-                    await self._save_usage()
+    @contextlib.asynccontextmanager
+    async def _turn(self) -> AsyncIterator[None]:
+        """Calls take turns, so that no reading is older than a write. Their count is kept."""
+        gate, key = self._web.gate, f"calls by {self._host.replica or 'the daemon'}"
+        async with self._lock:
+            if self._usage is None:
+                gate.load(await self._host.recall(key) or {})
+                self._usage = gate.dump()
+            try:
+                yield
+            finally:
+                if (usage := gate.dump()) != self._usage:
+                    await self._host.remember(key, usage)
+                    self._usage = usage
 
     async def _survey(self) -> dict[str, ChannelError]:
         """Bring every record up to date. Returns why not, for those that are not."""
-        drivers = self._drivers
+        drivers = self._roster.drivers
         try:
+            if wait := self._web.gate.slowed_seconds():
+                raise ChannelError(f"{self._web.platform} is limiting calls for now", wait)
             targets = await self._platform.objects(drivers)
             for key in drivers.keys() & targets.keys():
                 await drivers[key].observe(targets[key])
-            if wait := self._web.gate.slowed_seconds():
-                raise ChannelError(f"calls to {self._web.platform} are near its limit", wait)
             clock = next(iter(drivers.values())).clock
             records = {key: each.record for key, each in drivers.items()}
             figures = await read_figures(self._platform, records, clock)
@@ -218,13 +195,3 @@ class PlatformChannel(Channel):
         poll = self._settings.poll
         held = self._web.gate.slowed_seconds()
         return min(held + 1, max(poll, _RETRY_SECONDS)) if held else poll
-
-    @property
-    def _usage_key(self) -> str:
-        return f"calls by {self._host.replica or 'the daemon'}"
-
-    async def _save_usage(self) -> None:
-        usage = self._web.gate.dump()
-        if usage != self._usage:
-            await self._host.remember(self._usage_key, usage)
-            self._usage = usage

@@ -1,37 +1,19 @@
 """Drives one ad set or campaign: remembers each write, makes it, and reads it back."""
 
-from dataclasses import dataclass
+from copy import deepcopy
 
 import structlog
-from msgspec import to_builtins
 
 from adapters.platform import findings
-from adapters.platform.gate import Gate
-from adapters.platform.model import Account, AdObject, Controls, Platform, RefusedError
+from adapters.platform.context import Context
+from adapters.platform.model import Account, AdObject, Controls, RefusedError
 from adapters.platform.pacing import Pace, may_change_amount
 from adapters.platform.record import Clock, Record
-from adapters.platform.settings import PlatformSettings
-from allocator.ports import ChannelError, Host, Increment, InputError, Position, Report
+from allocator.ports import ChannelError, Increment, InputError, Position, Report
 
 log = structlog.get_logger()
 
 _FAILURES_TOLERATED = 3
-
-
-@dataclass(frozen=True)
-class Context:
-    """What the drivers of one channel share."""
-
-    settings: PlatformSettings
-    host: Host
-    platform: Platform
-    gate: Gate
-
-    def clock(self, account: Account) -> Clock:
-        return Clock(self.host.now(), account.timezone, self.settings.reporting_lag)
-
-    def address(self, object_id: str) -> str:
-        return f"{self.platform.noun} {object_id} of {self.platform.address}"
 
 
 class Driver:
@@ -54,7 +36,7 @@ class Driver:
             channel=context.host.name, campaign=position.campaign, option=position.option
         )
         self._failures = 0
-        self._saved: object = None
+        self._saved: Record | None = None
         self._previewed: str | None = None
         # Not None at first, so that a reason left from before a restart is cleared.
         self._explained: str | None = ""
@@ -74,8 +56,6 @@ class Driver:
 
     def outlook(self) -> str:
         """For `allocator check`."""
-        if refusal := self.refusal():
-            raise InputError(refusal)
         settings, position = self._context.settings, self.position
         delay = settings.reporting_lag + settings.poll
         speed = findings.fastest_spend(self.target, position, delay, self._host.now())
@@ -98,15 +78,18 @@ class Driver:
         return increment.amount == 0 or (is_new and not self.spending)
 
     async def resume(self) -> None:
-        self.record.edit, self.record.released = None, False
+        self.record.edit, self.record.released_at, self.record.funded = None, None, True
         await self.save()
         self.spending = True
 
     async def stop(self) -> None:
-        await self._refresh()
-        await self._steer(may_raise=False)
-        self.record.released = True
-        await self.save()
+        try:
+            if self._is_live:
+                await self._refresh()
+                await self._steer(may_raise=False)
+            self.record.release(self._host.now())
+        finally:
+            await self.save()
 
     async def tend(self, trouble: ChannelError | None) -> None:
         """One poll's work. `trouble` is why the record is stale, in which case it only pauses."""
@@ -138,10 +121,10 @@ class Driver:
         record.observe(target.controls, self.clock)
 
     async def save(self) -> None:
-        dumped = to_builtins(self.record, str_keys=True)
-        if self._is_live and dumped != self._saved:
-            await self._host.remember(self._context.address(self.target.id), dumped)
-            self._saved = dumped
+        if self._is_live and self.record != self._saved:
+            saving = deepcopy(self.record)
+            await self._context.remember(self.target.id, saving)
+            self._saved = saving
 
     @property
     def _is_live(self) -> bool:
@@ -183,7 +166,7 @@ class Driver:
                 break
             await self._write(write)
         if record.edit:
-            record.released = True
+            record.release(self._host.now())
 
     def _preview(self) -> None:
         if not self.spending or self._fault():

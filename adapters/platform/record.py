@@ -72,8 +72,10 @@ class Record(Struct):
     written: Micros | None = None
     days: dict[date, Day] = {}
     edit: str | None = None
-    # It was paused for a stop or an edit. If a person starts it again, that is their choice.
-    released: bool = False
+    # Whether its campaign has ever given it money.
+    funded: bool = False
+    # When it was paused for a stop or an edit. If a person starts it again, that is their choice.
+    released_at: float | None = None
     refusal: str | None = None
     refused_at: float = 0.0
     learnt_minimum: Micros = 0
@@ -85,6 +87,10 @@ class Record(Struct):
     @property
     def may_be_active(self) -> bool:
         return any(controls.active for controls in self.possible)
+
+    @property
+    def released(self) -> bool:
+        return self.released_at is not None
 
     @property
     def started(self) -> bool:
@@ -115,6 +121,10 @@ class Record(Struct):
         """What to add to an authorized total to make it a total budget."""
         baseline = self.baseline or self.figures.recent
         return self.figures.earlier + baseline.spent - self.carried.spent
+
+    def release(self, now: float) -> None:
+        if self.released_at is None:
+            self.released_at = now
 
     def intend(self, controls: Controls, clock: Clock) -> None:
         self._keep_days(clock)

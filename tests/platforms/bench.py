@@ -72,14 +72,16 @@ class Bench:
         return self.market.add(ad, *before)
 
     def position(self, option="a", **changes):
-        terms = {"budget": 100_000 * ONE, "increment": 10 * ONE, "max_unspent": 1000 * ONE}
-        return Position(
-            option=option,
-            authorized_total=self.authorized[option],
-            spent_total=self.host.spent(self.terms["campaign"], option),
-            spending=option in self.spending,
-            **terms | self.terms | changes,
-        )
+        terms = {
+            "option": option,
+            "budget": 100_000 * ONE,
+            "increment": 10 * ONE,
+            "max_unspent": 1000 * ONE,
+            "authorized_total": self.authorized[option],
+            "spent_total": self.host.spent(self.terms["campaign"], option),
+            "spending": option in self.spending,
+        }
+        return Position(**terms | self.terms | changes)
 
     def build(self, **settings):
         self.channel = make_channel(self.kind, self.server, self.host, **settings)
