@@ -34,6 +34,8 @@ log = structlog.get_logger()
 # After a start or a resume, so that the first write takes in the first burst of increments.
 _GATHER_SECONDS = 15
 _RETRY_SECONDS = 900
+# Meta refuses a report that is too large.
+_DAYS_PER_REPORT = 60
 
 
 class PlatformChannel(Channel):
@@ -73,13 +75,15 @@ class PlatformChannel(Channel):
         driver = self._roster.find(message)
         if driver and isinstance(message, Stop):
             driver.spending = False  # at once: a poll may be about to start it
-        elif driver and isinstance(message, Increment) and not driver.authorize(message):
+            driver.authorize(message)
+        elif driver and isinstance(message, Increment) and not driver.is_woken_by(message):
+            driver.authorize(message)
             return
         async with self._turn():
             await self._roster.heed_other_replicas(self._context.object_id(message.option))
             driver = self._roster.find(message)
             if isinstance(message, Increment):
-                await (driver.resume() if driver else self._roster.claim(message))
+                await (driver.resume(message) if driver else self._roster.claim(message))
                 self._wake.set()
             elif driver:
                 await driver.stop()
@@ -146,9 +150,11 @@ class PlatformChannel(Channel):
         account = await self._platform.account()
         today = self._context.clock(account).day()
         names = {object_id: name for name, object_id in self._settings.options.items()}
-        rows = await self._platform.days(
-            names or None, today - timedelta(days), today - timedelta(1)
-        )
+        rows: list[DayRow] = []
+        for back in range(days, 0, -_DAYS_PER_REPORT):
+            await asyncio.sleep(self._web.gate.slowed_seconds())
+            until = today - timedelta(max(1, back - _DAYS_PER_REPORT + 1))
+            rows += await self._platform.days(names or None, today - timedelta(back), until)
         return account, [row._replace(name=names.get(row.id, row.name)) for row in rows]
 
     async def close(self) -> None:

@@ -9,7 +9,7 @@ from adapters.platform.context import Context
 from adapters.platform.model import Account, AdObject, Controls, RefusedError
 from adapters.platform.pacing import Pace, may_change_amount
 from adapters.platform.record import Clock, Record
-from allocator.ports import ChannelError, Increment, InputError, Position, Report
+from allocator.ports import ChannelError, Increment, InputError, Message, Position, Report
 
 log = structlog.get_logger()
 
@@ -26,6 +26,7 @@ class Driver:
         record: Record,
     ) -> None:
         self.position, self.target, self.record = position, target, record
+        record.counted_by_webhooks |= context.settings.conversions == "webhooks"
         self.account = account
         self.authorized, self.spending = position.authorized_total, position.spending
         self.label = f"{context.platform.noun} {target.id}"
@@ -71,15 +72,19 @@ class Driver:
         self.position = position
         self._mismatch = findings.mismatch(self.account, position, self._host.now())
 
-    def authorize(self, increment: Increment) -> bool:
-        """Note the total. True if this is the word to go on, and not an older one repeated."""
+    def is_woken_by(self, increment: Increment) -> bool:
+        """Whether this is the word to go on, and not an older increment repeated."""
         is_new = increment.authorized_total > self.authorized
-        self.authorized = max(self.authorized, increment.authorized_total)
         return increment.amount == 0 or (is_new and not self.spending)
 
-    async def resume(self) -> None:
+    def authorize(self, message: Message) -> None:
+        self.authorized = max(self.authorized, message.authorized_total)
+
+    async def resume(self, increment: Increment) -> None:
         self.record.edit, self.record.released_at, self.record.funded = None, None, True
         await self.save()
+        # Only now: if the save fails, the repeat must still look new.
+        self.authorize(increment)
         self.spending = True
 
     async def stop(self) -> None:
@@ -132,7 +137,10 @@ class Driver:
 
     def _fault(self) -> str | None:
         """Why it must not run at all."""
-        return self._mismatch or findings.unbounded(self.target, self._context.settings)
+        settings = self._context.settings
+        if self.record.counted_by_webhooks and settings.conversions == "reports":
+            return 'its reports would count conversions again: restore conversions = "webhooks"'
+        return self._mismatch or findings.unbounded(self.target, settings)
 
     def _obstacle(self) -> str | None:
         """Why more money would be of no use to it."""
@@ -178,10 +186,9 @@ class Driver:
 
     async def _report(self) -> None:
         ours, clock, ends_at = self.record.ours, self.clock, self.target.ends_at
-        counted = self._context.settings.conversions == "reports"
         report = Report(
             spent_total=ours.spent,
-            conversions_total=ours.conversions if counted else None,
+            conversions_total=None if self.record.counted_by_webhooks else ours.conversions,
             exhausted=ends_at is not None and clock.now > ends_at + clock.lag,
             restated=True,
         )

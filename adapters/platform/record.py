@@ -72,6 +72,8 @@ class Record(Struct):
     written: Micros | None = None
     days: dict[date, Day] = {}
     edit: str | None = None
+    # Whether webhooks have ever counted its conversions, which its reports hold too.
+    counted_by_webhooks: bool = False
     # Whether its campaign has ever given it money.
     funded: bool = False
     # When it was paused for a stop or an edit. If a person starts it again, that is their choice.

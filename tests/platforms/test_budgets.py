@@ -118,7 +118,7 @@ async def test_an_end_date_hands_the_rest_back_once_the_reports_are_in(bench, ki
 
 
 @every_kind
-async def test_conversions_from_webhooks_are_not_also_reported(bench, kind):
+async def test_conversions_from_webhooks_are_never_also_reported(bench, kind):
     b = bench(kind)
     b.add()
     await b.start(conversions="webhooks")
@@ -127,7 +127,11 @@ async def test_conversions_from_webhooks_are_not_also_reported(bench, kind):
     assert b.spent() > 0
     assert not b.channel.counts_conversions
     assert {report.conversions_total for report in b.host.reports["spring", "a"]} == {None}
-    assert b.build().counts_conversions
+
+    await b.start()
+    await b.poll()
+    assert b.channel.counts_conversions
+    assert b.conversions() == 0 and 'conversions = "webhooks"' in b.set_aside()
 
 
 @dailies

@@ -5,7 +5,7 @@ import pytest
 from structlog.testing import capture_logs
 
 from allocator.ports import ChannelError
-from tests.platforms.market import HOUR
+from tests.platforms.market import DAY, HOUR
 
 pytestmark = pytest.mark.parametrize("kind", ["meta lifetime", "google total"])
 
@@ -106,3 +106,12 @@ async def test_secrets_reach_no_url_log_or_message(bench, kind):
     urls = [str(request.url) for request, _ in b.server.exchanges]
     shown = repr([logs, urls, b.set_aside(), b.channel.destination("a")])
     assert [each for each in secrets + b.server.secrets() if each in shown] == []
+
+
+async def test_a_long_history_has_each_whole_day_once(bench, kind):
+    b = bench(kind)
+    ad = b.add()
+    for back in range(200):
+        b.market.restate(ad, b.market.day(b.clock() - back * DAY), (1 + back) * ONE)
+    _, rows = await b.build().history(130)
+    assert sorted(row.totals.spent // ONE for row in rows) == list(range(2, 132))

@@ -1,10 +1,12 @@
 """People's edits, previews, and who may drive what."""
 
+from unittest.mock import patch
+
 import httpx
 import pytest
 from structlog.testing import capture_logs
 
-from allocator.ports import ONE, ChannelError, Increment, InputError, Stop
+from allocator.ports import ONE, ChannelError, Increment, InputError, Stop, UnavailableError
 from tests.platforms.bench import ceiling
 from tests.platforms.market import HOUR
 
@@ -96,6 +98,20 @@ async def test_a_crash_just_after_a_write_is_not_taken_for_an_edit(bench, kind):
     await b.start()
     await b.poll()
     assert b.paused() is None
+    assert (ad.active, ad.total) == (True, 300 * ONE)
+
+
+async def test_an_increment_repeated_after_a_ledger_failure_still_ends_a_stop(bench, kind):
+    b, ad = await running(bench, kind)
+    await b.stop()
+    more = Increment("id", "spring", "a", 100 * ONE, 300 * ONE, "USD")
+    with (
+        patch.object(b.host, "remember", side_effect=UnavailableError),
+        pytest.raises(UnavailableError),
+    ):
+        await b.channel.send(more)
+    await b.channel.send(more)
+    await b.poll()
     assert (ad.active, ad.total) == (True, 300 * ONE)
 
 
