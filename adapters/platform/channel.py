@@ -57,6 +57,10 @@ class PlatformChannel(Channel):
     def counts_conversions(self) -> bool:
         return self._settings.conversions == "reports"
 
+    @property
+    def exclusive(self) -> bool:
+        return True
+
     def options(self) -> Sequence[str]:
         return list(self._settings.options)
 

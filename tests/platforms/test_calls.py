@@ -4,7 +4,7 @@ import httpx
 import pytest
 from structlog.testing import capture_logs
 
-from allocator.ports import ChannelError
+from allocator.ports import ONE, ChannelError
 from tests.platforms.market import DAY, HOUR
 
 pytestmark = pytest.mark.parametrize("kind", ["meta lifetime", "google total"])
