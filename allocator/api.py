@@ -83,7 +83,14 @@ def backtest(
 
 def read_subject(file: str | PathLike[str], hints: Hints) -> Subject:
     history = read_history(Path(file), hints)
-    return Subject(fspath(file), history.instance, history.periods, history.unit, history.warnings)
+    return Subject(
+        fspath(file),
+        history.instance,
+        history.periods,
+        history.unit,
+        history.columns,
+        history.warnings,
+    )
 
 
 def read_pace(

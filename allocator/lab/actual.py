@@ -13,7 +13,7 @@ Periods: TypeAlias = Mapping[str, Iterable[tuple[datetime | None, Micros, Micros
 
 
 class Actual(NamedTuple):
-    """Without dates there is no "first", and the figures are the report's average, scaled."""
+    """With a single period there is no "first", so the figures are at the report's average."""
 
     by_option: Mapping[str, Micros]
     curve: list[Tally]
@@ -43,6 +43,6 @@ def actually_paid(periods: Periods, target: int) -> Actual | None:
         for name, own_spend, _ in rows[start]:
             by_option[name] += own_spend if ahead else own_spend * (target * ONE - bought) // count
         if not ahead:
-            return Actual(by_option, curve, bool(dates))
+            return Actual(by_option, curve, len(dates) > 1)
         spent, bought = spent + spend, bought + count
     return None

@@ -33,12 +33,13 @@ class Question:
 
 @dataclass(frozen=True, slots=True)
 class Subject:
-    """The history to replay. `warnings` are its reader's."""
+    """The history to replay. `columns` and `warnings` are its reader's."""
 
     name: str
     instance: Instance
     periods: Periods = field(default_factory=dict)
     unit: str | None = None
+    columns: Mapping[str, str | None] = field(default_factory=dict)
     warnings: Sequence[str] = ()
 
 
@@ -60,6 +61,8 @@ class Comparison:
         for run in self.runs:
             if run.policy == "optimum":
                 return run.outcome.spent
+        if not self.question.policies:
+            return None  # it was tried, and left out
         try:
             return optimum(self.subject.instance, self.question.target).spent
         except TooLargeError:
@@ -67,7 +70,7 @@ class Comparison:
 
 
 def compare(subject: Subject, question: Question, watch: Watcher | None = None) -> Comparison:
-    """A policy that is too large to run is an error only if it was asked for by name."""
+    """An optimum that is too large to find is an error only if it was asked for by name."""
     instance, target = subject.instance, question.target
     check_target(instance, target)
     runs, notes = [], []
@@ -84,7 +87,7 @@ def compare(subject: Subject, question: Question, watch: Watcher | None = None) 
         try:
             run = run_policy(instance, target, policy, question.pace, question.seed, progress)
         except TooLargeError as error:
-            if question.policies:
+            if question.policies or policy != "optimum":
                 raise
             notes.append(f"{policy} is left out: {error}.")
         else:

@@ -17,7 +17,9 @@ OFFLINE = ("optimum", "greedy", "best-arm")
 BUILT_IN = ("balgreedy", "adaptive", "uniform", "round-robin", "random-arm", *OFFLINE)
 
 _INCREMENTS_PER_CONVERSION = 4
-_MOST_DEFAULT_INCREMENTS = 100_000
+# A large run takes coarser steps, so that the default table comes in seconds.
+_INCREMENTS_PER_RUN = 10_000
+_INCREMENTS_PER_OPTION = 50
 
 
 class Run(NamedTuple):
@@ -46,7 +48,7 @@ def run_policy(
     if policy in OFFLINE or (pace is None and policy in exact):
         return Run(policy, exact[policy](instance, target, progress))
     likely_spend = exact.get(policy, continuous.balgreedy)(instance, target, None).spent
-    pace = pace or Pace(_default_increment(likely_spend, target))
+    pace = pace or Pace(_default_increment(likely_spend, target, len(instance)))
     if (needed := likely_spend // pace.increment) > MAX_INCREMENTS:
         raise TooLargeError(
             f"{policy} would need about {needed:,} increments of {format_money(pace.increment)}, "
@@ -67,7 +69,8 @@ def _exact_forms(seed: int) -> dict[str, Callable[[Instance, int, Progress], Out
     }
 
 
-def _default_increment(likely_spend: Micros, target: int) -> Micros:
+def _default_increment(likely_spend: Micros, target: int, options: int) -> Micros:
     """A power of ten, so it tells the policy no more than any operator's choice would."""
-    count = min(target * _INCREMENTS_PER_CONVERSION, _MOST_DEFAULT_INCREMENTS)
+    enough = max(_INCREMENTS_PER_RUN, options * _INCREMENTS_PER_OPTION)
+    count = min(target * _INCREMENTS_PER_CONVERSION, enough)
     return int(10 ** round(log10(max(1, likely_spend / count))))

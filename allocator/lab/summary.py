@@ -22,7 +22,6 @@ _MEANINGS = {
     "optimum": "The least that anyone could have paid.",
     "greedy": "Always buys the cheapest next conversion.",
     "best-arm": "Puts everything into the best single option.",
-    REALLY_PAID: "What the report says you had spent by the time you had as many.",
 }
 
 
@@ -46,14 +45,15 @@ def lines(comparison: Comparison) -> list[Line]:
     if actual := comparison.actual:
         figures = _figures(comparison, actual.spent, target)
         figures.pop("vs really paid", None)
-        found.append(Line(REALLY_PAID, "actual", _MEANINGS[REALLY_PAID], figures))
+        meaning = "Your spend until you had as many." if actual.dated else "At your average cost."
+        found.append(Line(REALLY_PAID, "actual", meaning, figures))
     in_ticks = comparison.question.pace is not None
     for policy, outcome, _ in sorted(
         comparison.runs, key=lambda run: (run.policy in OFFLINE, run.outcome.spent)
     ):
         figures = _figures(comparison, outcome.spent, outcome.conversions)
         if in_ticks or outcome.conversions < target:
-            figures["conversions"] = f"{outcome.conversions:,}"
+            figures["reached"] = f"{outcome.conversions:,}"
         if in_ticks and outcome.ticks:
             figures["ticks"] = f"{outcome.ticks:,}"
         meaning = _MEANINGS.get(policy, "A policy from another package.")
@@ -68,9 +68,8 @@ def headings(found: list[Line]) -> list[str]:
 def setting(comparison: Comparison) -> str:
     """What was asked, as one sentence."""
     subject, question = comparison.subject, comparison.question
-    parts = [
-        f"{counted(question.target, 'conversion')} from {counted(len(subject.instance), 'option')}"
-    ]
+    options = _counted(len(subject.instance), "option")
+    parts = [f"{_counted(question.target, 'conversion')} from {options}"]
     if subject.unit:
         parts.append(f"costs in {subject.unit}")
     if pace := question.pace:
@@ -78,8 +77,14 @@ def setting(comparison: Comparison) -> str:
         if pace.tick_budget:
             parts.append(f"up to {format_money(pace.tick_budget)} a tick")
         if pace.delay_ticks:
-            parts.append(f"conversions seen {counted(pace.delay_ticks, 'tick')} late on average")
+            parts.append(f"conversions seen {_counted(pace.delay_ticks, 'tick')} late on average")
     return f"{', '.join(parts)}."
+
+
+def columns(comparison: Comparison) -> str | None:
+    """Which of a report's columns were taken for what, so that a wrong choice shows."""
+    chosen = [f'"{name}" as {role}' for role, name in comparison.subject.columns.items() if name]
+    return f"Read {', '.join(chosen)}." if chosen else None
 
 
 def answer(comparison: Comparison) -> str | None:
@@ -92,10 +97,11 @@ def answer(comparison: Comparison) -> str | None:
     unit = f" {comparison.subject.unit}" if comparison.subject.unit else ""
     opening = f"In this replay {run.policy} pays {money(spent)}{unit}"
     if actual:
-        when = "your first" if actual.dated else "an average"
+        bought = _counted(target, "conversion")
+        which = f"your first {bought}" if actual.dated else f"{bought} on average"
         return (
             f"{opening}, {_against(spent, actual.spent)} the {money(actual.spent)} that you paid "
-            f"for {when} {counted(target, 'conversion')}."
+            f"for {which}."
         )
     if least is None:
         return f"{opening}."
@@ -106,11 +112,6 @@ def cautions(comparison: Comparison) -> list[str]:
     """The reader's warnings, the runs' notes, and whatever makes this replay flatter a policy."""
     subject, actual = comparison.subject, comparison.actual
     found = [*subject.warnings, *comparison.notes]
-    if actual and not actual.dated:
-        found.append(
-            "The report has no dates, so each option sells at one flat price and a policy has "
-            "little to learn. A daily or hourly report says much more."
-        )
     barren = [name for name, costs in subject.instance.items() if not costs.available]
     if actual and (lost := sum(actual.by_option.get(name, 0) for name in barren)):
         found.append(
@@ -120,7 +121,7 @@ def cautions(comparison: Comparison) -> list[str]:
     return found
 
 
-def counted(count: float, noun: str) -> str:
+def _counted(count: float, noun: str) -> str:
     return f"{count:,.10g} {noun}{'' if count == 1 else 's'}"
 
 

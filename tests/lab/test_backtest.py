@@ -1,6 +1,7 @@
 import json
 import os
 import pty
+import re
 import subprocess
 from contextlib import suppress
 from datetime import date
@@ -9,13 +10,12 @@ from decimal import Decimal
 import numpy as np
 import pytest
 
-from allocator.api import backtest
-from allocator.core.errors import InputError
+from allocator import InputError, backtest
 from allocator.core.money import ONE
 from allocator.lab.actual import actually_paid
 from allocator.lab.runs import BUILT_IN
 from tests.lab.instances import write_instance
-from tests.support.processes import ALLOCATOR, allocator
+from tests.support.processes import ALLOCATOR, ROOT
 
 # Cheap sells at 1, 1, 2, 2, 2; Dear at 10, 10; Idle sells nothing.
 REPORT = """date,option,spend,conversions
@@ -34,8 +34,8 @@ def report(tmp_path):
     return path
 
 
-def test_the_table_sets_each_policy_beside_what_was_really_paid(report):
-    result = allocator("backtest", report, "--target", 4, env={"COLUMNS": "80"})
+def test_the_table_sets_each_policy_beside_what_was_really_paid(report, allocator):
+    result = allocator("backtest", report, "--target", 4)
     rows = [line.split() for line in result.stdout.splitlines()]
     assert ["really", "paid", "19.00", "4.75", "3.167"] in rows
     assert ["balgreedy", "8.00", "2.00", "1.333", "-57.9%"] in rows
@@ -44,9 +44,25 @@ def test_the_table_sets_each_policy_beside_what_was_really_paid(report):
     assert "adaptive has no continuous form, so it ran in increments of 1.00" in result.stdout
     assert "3.00 of what you paid went to options with no whole conversion" in result.stdout
     assert "A replay assumes" in result.stdout
+    assert '"spend" as spend' in result.stdout
 
 
-def test_json_has_a_row_for_each_file_and_policy(report, tmp_path):
+def test_large_figures_stay_whole_on_a_narrow_terminal(tmp_path, allocator, monkeypatch):
+    monkeypatch.setenv("COLUMNS", "40")
+    costs = write_instance(tmp_path, {"a": [123_456_789_012]})
+    output = allocator("backtest", costs, "--target=1", "--policy=greedy").stdout
+    assert "greedy * 123,456,789,012.00 123,456,789,012.00 1.000" in " ".join(output.split())
+
+
+def test_a_report_with_no_conversions_suggests_counting_clicks(tmp_path, allocator):
+    (tmp_path / "new.csv").write_text("Day,Campaign,Cost,Conversions,Clicks\n2026-03-01,A,8,0,4\n")
+    assert "--conversions-column" in allocator("backtest", "new.csv", "--target=2").stderr
+    flags = ["--target=2", "--conversions-column=Clicks", "--policy=balgreedy"]
+    answer = "pays 4.00, the same as the 4.00 that you paid for 2 conversions on average"
+    assert answer in allocator("backtest", "new.csv", *flags).stdout
+
+
+def test_json_has_a_row_for_each_file_and_policy(report, tmp_path, allocator):
     costs = write_instance(tmp_path, {"a": [1, 1, 1, 9], "b": [2.5]})
     flags = ["--target=4", "--policy=uniform", "--policy=optimum", "--increment=0.5", "--json"]
     rows = json.loads(allocator("backtest", report, costs, *flags).stdout)
@@ -61,7 +77,7 @@ def test_json_has_a_row_for_each_file_and_policy(report, tmp_path):
     assert rows[3]["options"]["b"] == {"conversions": 1, "spent": "2.50"}
 
 
-def test_a_terminal_sees_progress_and_a_pipe_does_not(report):
+def test_a_terminal_sees_progress_and_a_pipe_does_not(report, allocator):
     command = [ALLOCATOR, "backtest", report, "--target=4", "--policy=uniform", "--json"]
     ours, theirs = pty.openpty()
     env = os.environ | {"TERM": "xterm"}
@@ -85,8 +101,8 @@ def test_a_terminal_sees_progress_and_a_pipe_does_not(report):
         (["--target=1", "--html=nowhere/page.html"], "there is no folder nowhere"),
     ],
 )
-def test_the_command_refuses_in_one_line(report, flags, cause):
-    result = allocator("backtest", report.name, *flags, cwd=report.parent)
+def test_the_command_refuses_in_one_line(report, flags, cause, allocator):
+    result = allocator("backtest", report.name, *flags)
     assert (result.returncode, result.stdout, result.stderr.count("\n")) == (2, "", 1)
     assert cause in result.stderr
     assert report.read_text() == REPORT
@@ -157,3 +173,14 @@ def test_what_was_really_paid_takes_a_share_of_the_last_period_across_all_option
 def test_a_report_with_no_dates_gives_its_average():
     actual = actually_paid({"a": [(None, 10, 4 * ONE)], "b": [(None, 30, 4 * ONE)]}, 2)
     assert (actual.spent, actual.dated) == (10, False)
+
+
+def test_the_examples_in_the_docs_are_true(tmp_path, allocator):
+    page = (ROOT / "docs/backtest.md").read_text("utf-8")
+    blocks = dict(re.findall(r"```(\w+)\n(.*?)```", page, re.DOTALL))
+    (tmp_path / "report.csv").write_text(blocks["csv"])
+    command, table = blocks["console"].split("\n", 1)
+    assert " ".join(table.split()) in " ".join(allocator(*command.split()[2:]).stdout.split())
+    as_json = allocator("backtest", "report.csv", "--target=28", "--policy=balgreedy", "--json")
+    assert json.loads(as_json.stdout) == json.loads(blocks["json"])
+    exec(blocks["python"])

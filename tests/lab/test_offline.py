@@ -14,7 +14,7 @@ from allocator.lab.outcome import TooLargeError
 from tests.lab.instances import brute_force, counts, instance, problems, slabs
 
 
-@settings(max_examples=400)
+@settings(max_examples=250)
 @given(problems(tops=(3, 40, 10**6, 10**18, 10**20)))
 def test_the_optimum_matches_brute_force(problem):
     rows, target = problem

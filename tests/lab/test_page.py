@@ -1,13 +1,13 @@
 import pytest
 from playwright.sync_api import sync_playwright
 
-from allocator.api import backtest
+from allocator import backtest
 from allocator.core.costs import Costs
 from allocator.core.money import ONE
 from allocator.lab.comparison import Question, Subject, compare
 from allocator.lab.page.series import chart_data
 from tests.lab.instances import write_instance
-from tests.support.processes import allocator, require
+from tests.support.processes import require
 
 NAMES = ["</script><script>document.title='x'</script>", "<!--<script>", "$data ${x}", "東京 & co"]
 CHARTS = """() => [...document.querySelectorAll("canvas")]
@@ -15,7 +15,7 @@ CHARTS = """() => [...document.querySelectorAll("canvas")]
     .map(datasets => Object.fromEntries(datasets.map(each => [each.label, each.data])))"""
 
 
-def test_a_browser_draws_every_chart_offline_and_names_stay_text(tmp_path):
+def test_a_browser_draws_every_chart_offline_and_names_stay_text(tmp_path, allocator):
     options = {name: [1 + i, 2 + i, 9] for i, name in enumerate([*NAMES, *"abcdefgh"])}
     costs = write_instance(tmp_path, options).rename(tmp_path / "<b>costs.json")
     path = tmp_path / "page.html"

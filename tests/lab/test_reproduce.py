@@ -3,12 +3,12 @@ import json
 import pytest
 
 from allocator.lab.thesis import CATEGORIES, Cell, Sample
-from tests.support.processes import allocator
+from tests.support import processes
 
 
 @pytest.fixture(scope="module")
 def cells():
-    rows = json.loads(allocator("reproduce", "--draws", 60, "--json").stdout)
+    rows = json.loads(processes.allocator("reproduce", "--draws", 60, "--json").stdout)
     return {(row["category"], row["policy"]): row for row in rows}
 
 
@@ -36,8 +36,8 @@ def test_a_value_beyond_three_standard_errors_differs():
     assert verdicts == ["within error", "differs"]
 
 
-def test_the_table_fits_a_terminal_with_the_printed_values_beside_ours():
-    output = allocator("reproduce", "--draws", 2, env={"COLUMNS": "80"}).stdout
+def test_the_table_fits_a_terminal_with_the_printed_values_beside_ours(allocator):
+    output = allocator("reproduce", "--draws", 2).stdout
     assert "10,049=" in output
     assert "10,512" in output
     assert "10,450" in output

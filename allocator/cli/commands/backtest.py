@@ -16,7 +16,10 @@ from allocator.core.money import format_money
 from allocator.core.text import for_terminal
 
 if TYPE_CHECKING:
+    from rich.table import Table
+
     from allocator.lab.comparison import Comparison, Question
+    from allocator.lab.summary import Line
 
 app = typer.Typer()
 
@@ -75,6 +78,9 @@ def _compare(file: str, question: "Question", hints: Hints) -> "Comparison":
     with progress_bar(question.target) as show:
         show("reading", 0)
         subject = read_subject(file, hints)
+        if subject.columns and not any(costs.available for costs in subject.instance.values()):
+            advice = "to count something else, such as clicks, use --conversions-column"
+            raise InputError(f"has no whole conversion to replay; {advice}", file)
         try:
             return compare(subject, question, show)
         except InputError as error:
@@ -108,40 +114,49 @@ def _print_json(comparisons: list["Comparison"]) -> None:
 
 
 def _print_tables(comparisons: list["Comparison"]) -> None:
-    from rich import box
     from rich.console import Console
-    from rich.table import Column, Table
     from rich.text import Text
 
     from allocator.lab import summary
 
     console = Console()
 
-    def say(words: str, style: str = "") -> None:
-        console.print(Text(for_terminal(words), style), soft_wrap=True)
+    def say(words: str | None, style: str) -> None:
+        if words:
+            console.print(Text(for_terminal(words), style), soft_wrap=True)
 
     for comparison in comparisons:
         say(f"{comparison.subject.name}: {summary.setting(comparison)}", "bold")
+        say(summary.columns(comparison), "dim")
         lines = summary.lines(comparison)
-        headings = summary.headings(lines)
-        columns = (Column(heading, justify="right", overflow="fold") for heading in headings)
-        table = Table(
-            Column("policy", no_wrap=True), *columns, box=box.HORIZONTALS, padding=(0, 0, 0, 1)
-        )
-        for group, own in groupby(lines, key=lambda line: line.group):
-            for line in own:
-                name = Text(f"{line.name} *" if group == "hindsight" else line.name)
-                table.add_row(name, *(line.figures.get(heading, "") for heading in headings))
-            table.add_section()
-        console.print(table)
-        if lines and lines[-1].group == "hindsight":
+        console.print("", _table(lines, summary.headings(lines)), "", crop=False)
+        if lines[-1].group == "hindsight":
             say("* knows every cost in advance, so it cannot run live", "dim")
-        if answer := summary.answer(comparison):
-            say(answer, "bold")
+        say(summary.answer(comparison), "bold")
         for caution in summary.cautions(comparison):
             say(f"Note: {caution}", "yellow")
-        say("")
+        console.print()
     say(summary.ASSUMPTION, "dim")
+
+
+def _table(lines: list["Line"], headings: list[str]) -> "Table":
+    from rich.box import HORIZONTALS
+    from rich.table import Column, Table
+    from rich.text import Text
+
+    padding = (0, 0, 0, 0 if "ticks" in headings else 1)  # to fit 80 columns either way
+    first = Column("policy", no_wrap=True)
+    table = Table(first, box=HORIZONTALS, padding=padding, pad_edge=False, show_edge=False)
+    for heading in headings:
+        # On a narrow terminal a heading may wrap, but a figure must stay whole.
+        words = [*heading.split(), *(line.figures.get(heading, "") for line in lines)]
+        table.add_column(heading, justify="right", min_width=max(map(len, words)))
+    for group, own in groupby(lines, key=lambda line: line.group):
+        for line in own:
+            name = Text(f"{line.name} *" if group == "hindsight" else line.name)
+            table.add_row(name, *(line.figures.get(heading, "") for heading in headings))
+        table.add_section()
+    return table
 
 
 def _check_page_path(path: Path) -> None:

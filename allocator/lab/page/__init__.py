@@ -35,6 +35,7 @@ def _article(comparison: Comparison) -> str:
     return Template(_resource("article.html")).substitute(
         name=escape(comparison.subject.name),
         setting=escape(summary.setting(comparison)),
+        columns=escape(summary.columns(comparison) or ""),
         answer=escape(summary.answer(comparison) or ""),
         table=_table(summary.lines(comparison)),
         cautions=_each("li", summary.cautions(comparison)),
