@@ -17,9 +17,10 @@ from allocator.core.outbox import Letter
 from allocator.ledger.transaction import FencedError, Transaction
 from allocator.ledger.writer import Ledger
 from allocator.ports import Channel, ChannelError, UnavailableError
-from allocator.service.desk import Desk, storable
+from allocator.service.desk import Desk
 from allocator.service.intake import channel_source
 from allocator.service.metrics import Metrics
+from allocator.service.storable import storable
 
 T = TypeVar("T")
 

@@ -3,7 +3,7 @@
 import asyncio
 
 from allocator.core import outbox
-from allocator.core.campaign import RAN_OUT, Campaign
+from allocator.core.campaign import ACTIVE, RAN_OUT, Campaign
 from allocator.core.events import Phase
 from allocator.ports import UnavailableError
 from allocator.service.editing import LEFT_OUT
@@ -25,14 +25,22 @@ async def until_over(runner: Runner) -> None:
         if (events := sum(campaign.state.version for campaign in campaigns)) != seen:
             seen, changed_at = events, clock()
         quiet = clock() - changed_at > DRAIN_SECONDS
-        if all(_has_ended(each) and (quiet or _is_settled(runner, each)) for each in campaigns):
+        if all(_has_ended(runner, c) and (quiet or _is_settled(runner, c)) for c in campaigns):
             return
 
 
-def _has_ended(campaign: Campaign) -> bool:
-    """A paused campaign can go on, unless it was paused for leaving the config file."""
+def _has_ended(runner: Runner, campaign: Campaign) -> bool:
+    """What is paused can go on, unless it was paused for leaving the config file."""
     state = campaign.state
-    return state.phase in (Phase.DONE, *RAN_OUT) or state.phase_by == LEFT_OUT
+    if state.phase in (Phase.DONE, *RAN_OUT) or state.phase_by == LEFT_OUT:
+        return True
+    return state.phase in ACTIVE and all(
+        option.exhausted
+        or (option.capped and not option.undelivered)
+        or option.paused_by == LEFT_OUT
+        or not runner.channels.serving(option)
+        for option in state.options.values()
+    )
 
 
 def _is_settled(runner: Runner, campaign: Campaign) -> bool:

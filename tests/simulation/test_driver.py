@@ -1,130 +1,25 @@
 """What the driver promises about channels that misbehave, each on the virtual clock."""
 
 import asyncio
-import inspect
 from itertools import pairwise
 
 import pytest
-from sqlalchemy.exc import OperationalError
 
-from allocator.core.campaign import Campaign
-from allocator.ports import ONE, Channel, ChannelError, Conversion, Increment, Report, Stop
-from allocator.service.ending import until_over
-from allocator.service.runner import DRAIN_SECONDS
-from tests.support.virtual import MemoryDatabase, run_virtually, service, status
-
-
-class Scripted(Channel):
-    """Spends what it is given, in `seconds`, unless `trouble(message)` hangs or raises first."""
-
-    def __init__(self, trouble=None, seconds=0.01):
-        self.trouble, self.seconds = trouble, seconds
-        self.calls = []
-
-    def __call__(self, settings, host):
-        self.host = host
-        return self
-
-    async def send(self, message):
-        self.calls.append((clock(), message))
-        await asyncio.sleep(self.seconds)
-        answer = await self.trouble(message) if self.trouble else None
-        return answer or Report(message.authorized_total)
-
-    def times(self, kind=Increment):
-        return [at for at, message in self.calls if isinstance(message, kind)]
-
-
-class Unreliable(MemoryDatabase):
-    """Raises once from the next commit of an event whose text holds `victim`."""
-
-    victim, commits_anyway = None, False
-
-    async def transact(self, work):
-        await asyncio.sleep(0)
-        with self.engine.connect() as connection:
-            before = self._count(connection)
-            result = work(connection)
-            struck = self.victim and self._count(connection) > before
-            if self.commits_anyway or not struck:
-                connection.commit()
-        if struck:
-            self.victim = None
-            raise OperationalError(None, None, OSError("the connection was lost"))
-        return result
-
-    def _count(self, connection):
-        query = "SELECT count(*) FROM events WHERE instr(event, ?)"
-        return connection.exec_driver_sql(query, (self.victim,)).scalar()
-
-
-def clock():
-    return asyncio.get_running_loop().time()
-
-
-def virtually(test):
-    def run(**parameters):
-        run_virtually(test(**parameters))
-
-    run.__signature__ = inspect.signature(test)
-    return run
-
-
-def serving(database=None, *, tick="1s", settings="", each=1, target=100, budget=200, **channels):
-    """One campaign, with `each` options on every channel."""
-    tables = "".join(f'channels.{name}.type = "mock"\n' for name in channels)
-    options = "".join(
-        f'options.{name}{n}.channel = "{name}"\n' for name in channels for n in range(each)
-    )
-    toml = f"""{tables}
-        [campaigns.spring]
-        target = {target}
-        budget = {budget}
-        increment = 1
-        tick = "{tick}"
-        {settings}
-        {options}"""
-    return service(database or MemoryDatabase(), toml, factories=channels)
-
-
-async def pause(runner):
-    await runner.desk.act("spring", lambda campaign, now: Campaign.pause(campaign, "ops", now))
-
-
-async def set_aside(runner, option):
-    return (await runner.ledger.campaign("spring")).option(option).set_aside
-
-
-async def crawls(message):
-    await asyncio.sleep(20)
-
-
-async def hangs(message):
-    await asyncio.Event().wait()
-
-
-async def refuses(message):
-    raise ChannelError("no, thank you")
-
-
-async def breaks(message):
-    raise KeyError("a secret")
-
-
-async def cancels(message):
-    raise asyncio.CancelledError
-
-
-async def babbles(message):
-    return {"spent_total": 1}
-
-
-async def exaggerates(message):
-    return Report(10**17)
-
-
-TROUBLES = [crawls, hangs, refuses, breaks, cancels, babbles, exaggerates]
-
+from allocator.ports import ChannelError, Conversion, Report, Stop
+from tests.simulation.scripted import (
+    TROUBLES,
+    Scripted,
+    Unreliable,
+    breaks,
+    clock,
+    hangs,
+    pause,
+    refuses,
+    serving,
+    set_aside,
+    virtually,
+)
+from tests.support.virtual import MemoryDatabase, status
 
 # One channel's trouble is its own
 
@@ -315,96 +210,3 @@ async def test_a_stalled_ledger_is_not_followed_by_a_burst():
     gaps = [later - earlier for earlier, later in pairwise(ads.times())]
     assert max(gaps) > 10
     assert min(gaps) > 0.99
-
-
-# Endings
-
-
-@virtually
-async def test_a_dead_background_task_stops_all_spending():
-    class Mortal(Scripted):
-        async def run(self):
-            await asyncio.sleep(5.5)
-            raise RuntimeError
-
-    other = Scripted()
-    async with serving(mortal=Mortal(), other=other) as runner:
-        await asyncio.sleep(100)
-        assert (await status(runner, "spring"))["authorized"] == "6.00"
-        assert "channel mortal" in runner.trouble
-    assert max(other.times()) < 5.5
-
-
-@pytest.mark.parametrize("tick", ["0s", "1s"])
-@virtually
-async def test_shutdown_drains_what_is_in_flight(tick):
-    database, ads = MemoryDatabase(), Scripted(seconds=2)
-    async with serving(database, tick=tick, settings="max_unspent = 3", ads=ads) as runner:
-        await asyncio.sleep(2.5)
-    state = runner.ledger.glance()["spring"].state
-    assert state.spent == state.committed >= 3 * ONE
-    assert not state.undelivered
-
-
-@virtually
-async def test_a_campaign_that_ends_while_draining_stops_every_channel():
-    async def sells(message):
-        return Report(message.authorized_total, conversions_total=ONE)
-
-    idle = Scripted()
-    async with serving(target=1, idle=idle, late=Scripted(sells, seconds=3)):
-        await asyncio.sleep(1.5)
-    assert len(idle.times(Stop)) == 1
-
-
-@virtually
-async def test_shutdown_gives_a_failing_stop_one_more_try():
-    ads = Scripted(refuses)
-    async with serving(ads=ads) as runner:
-        await asyncio.sleep(1)
-        await pause(runner)
-        await asyncio.sleep(100)
-        tries = len(ads.times(Stop))
-    assert len(ads.times(Stop)) == tries + 1
-    assert clock() < 102
-
-
-@pytest.mark.parametrize(("trouble", "within"), [(refuses, 0.1), (hangs, DRAIN_SECONDS + 0.1)])
-@virtually
-async def test_shutdown_gives_up_on_a_channel_and_the_next_start_sends_again(trouble, within):
-    database, ads = MemoryDatabase(), Scripted(trouble)
-    async with serving(database, tick="1h", ads=ads):
-        await asyncio.sleep(5)
-    assert clock() < 5 + within
-    ads.trouble = None
-    async with serving(database, tick="1h", ads=ads) as runner:
-        await asyncio.sleep(1)
-        assert (await status(runner, "spring"))["spent"] == "1.00"
-    assert len({message for _, message in ads.calls}) == 1
-
-
-@virtually
-async def test_the_run_is_over_only_once_its_stops_are_confirmed():
-    ads = Scripted(seconds=2)
-    async with serving(budget=3, ads=ads) as runner:
-        await until_over(runner)
-        assert clock() - ads.times(Stop)[0] == pytest.approx(2.1, abs=0.11)
-
-
-@virtually
-async def test_a_paused_campaign_keeps_the_run_going():
-    async with serving(ads=Scripted()) as runner:
-        await pause(runner)
-        with pytest.raises(TimeoutError):
-            await asyncio.wait_for(until_over(runner), 3 * DRAIN_SECONDS)
-
-
-@virtually
-async def test_a_channel_that_never_takes_its_stop_does_not_keep_the_run_going():
-    async def refuses_stops(message):
-        if isinstance(message, Stop):
-            raise ChannelError(f"refused at {clock()}")
-
-    async with serving(budget=3, ads=Scripted(refuses_stops)) as runner:
-        await asyncio.wait_for(until_over(runner), 60)
-        assert (await status(runner, "spring"))["state"] == "out_of_budget"
