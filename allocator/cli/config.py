@@ -167,6 +167,8 @@ def read_toml(path: Path) -> dict[str, Any]:
     except UnicodeDecodeError as error:
         line = data.count(b"\n", 0, error.start) + 1
         raise InputError(f"{path}: line {line} is not UTF-8; save the file as UTF-8") from None
+    except ArithmeticError:
+        raise InputError(f"{path} holds a number that is far too large or small") from None
     except (ValueError, RecursionError) as error:
         raise InputError(f"{path} is not valid TOML: {error}") from None
 
@@ -185,10 +187,14 @@ def parse_database_url(written: str, folder: Path) -> URL:
     except (ArgumentError, ValueError):
         raise wrong from None
     backend = url.get_backend_name()
+    if not f"{url.host}{url.database}".isprintable():
+        raise wrong
     if backend in ("postgresql", "postgres"):
         # The rest of such a password would be taken for the host, and so be shown in errors.
         if written.count("@") > 1 or re.search(r"\?\w+=.*@", written):
-            raise InputError("has an @ too many; in a user or password, write it as %40", "database")
+            raise InputError(
+                "has an @ too many; in a user or password, write it as %40", "database"
+            )
         if not 0 < (url.port or 1) <= 65535:
             raise InputError("has a port that is not from 1 to 65535", "database")
         return url.set(drivername="postgresql")

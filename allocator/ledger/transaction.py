@@ -13,7 +13,9 @@ from allocator.ledger.register import Register
 from allocator.ledger.tables import campaigns
 from allocator.plugins import find_policy
 
-_VERSION = select(campaigns.c.version).where(campaigns.c.name == bindparam("campaign"))
+_HEAD = select(campaigns.c.version, campaigns.c.fence).where(
+    campaigns.c.name == bindparam("campaign")
+)
 _SET_FENCE = update(campaigns).where(campaigns.c.name == bindparam("campaign"))
 
 
@@ -34,7 +36,7 @@ class Transaction:
         self.wrote = False
         self._cache = cache
         self._shared = shared
-        self._fences: dict[str, int] = {}
+        self._fences: dict[str, int] = {}  # only those read under the lock
         self._knows_all = False
 
     def lock(self, names: Collection[str]) -> None:
@@ -46,23 +48,22 @@ class Transaction:
         for name in sorted(wanted):
             if head := heads.get(name):
                 self._fences[name] = head.fence
-                self._catch_up(name, head.version)
+                self._catch_up(name, head)
             elif name in unknown:
                 self._cache.forget(name)
             self.locked[name] = self._cache.campaigns.get(name)
 
     def follow(self, name: str) -> None:
         """Catch up with one campaign, if it exists, without locking it."""
-        if name not in self.locked and (
-            version := self.connection.scalar(_VERSION, {"campaign": name})
-        ):
-            self._catch_up(name, version)
+        if name not in self.locked:
+            for row in self.connection.execute(_HEAD, {"campaign": name}).all():
+                self._catch_up(name, streams.Head(*row))
 
     def follow_all(self) -> list[str]:
         """Catch up with every campaign, locking none. Returns their names."""
         for name, head in streams.read_heads(self.connection).items():
             if name not in self.locked:
-                self._catch_up(name, head.version)
+                self._catch_up(name, head)
         self._knows_all = not self._shared
         return sorted(self._cache.campaigns)
 
@@ -114,8 +115,9 @@ class Transaction:
             campaign.unsaved = []
         self.wrote = bool(changed)
 
-    def _catch_up(self, name: str, version: int) -> None:
-        missed = self._cache.catch_up(self.connection, name, version)
+    def _catch_up(self, name: str, head: streams.Head) -> None:
+        self._cache.fences[name] = head.fence
+        missed = self._cache.catch_up(self.connection, name, head.version)
         if missed != []:
             self._note(name, missed)
 

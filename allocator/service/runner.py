@@ -64,7 +64,8 @@ class Runner:
         self.drivers: dict[str, tuple[Driver, asyncio.Task[None]]] = {}
         self._office = Office(self.ledger, self.desk, self.metrics, jitter or Random(), self.spawn)
         self._tasks: set[asyncio.Task[None]] = set()
-        self._lost: set[str] = set()
+        # The fence of each driver that, for all this daemon knows, still owns its campaign.
+        self._fences: dict[str, int | None] = {}
         for name, setup in channels.items():
             channel = self._build(name, setup, find_channel, "channels")
             self.channels.add(name, setup.type, channel)
@@ -102,7 +103,7 @@ class Runner:
         if name not in self.drivers and not (self.stopping or self.failure):
             driver = Driver(self._office, self.channels, name, fence)
             ticking = self.spawn(driver.run(), f"driver of {name}")
-            self.drivers[name] = driver, ticking
+            self.drivers[name], self._fences[name] = (driver, ticking), fence
             self.spawn(self._close_after(driver, ticking), f"closing of {name}")
 
     def release(self, name: str) -> None:
@@ -112,10 +113,9 @@ class Runner:
 
     def abandon(self, name: str) -> None:
         """Release a campaign that another daemon has taken, and send nothing more for it."""
-        if name in self.drivers and name not in self._lost:
+        if name in self._fences:
             log.warning("another replica has taken the campaign over", campaign=name)
-            self._lost.add(name)
-            self.release(name)
+            self._silence(name)
 
     def stop_spending(self) -> None:
         self.stopping = True
@@ -140,22 +140,30 @@ class Runner:
         self.metrics.error("task")
         log.critical("a task died, so spending stops", task=task.get_name(), exc_info=error)
         for name in self.drivers:
-            self.release(name)
+            self._silence(name)
+
+    def _silence(self, name: str) -> None:
+        self._fences.pop(name, None)
+        self.drivers[name][0].fall_silent()
+        self.release(name)
 
     async def _close_after(self, driver: Driver, ticking: asyncio.Task[None]) -> None:
         await asyncio.wait([ticking])
         # After a failure, or with another daemon in charge, nothing more should go out.
-        orderly = ticking.cancelled() and not (self.failure or driver.name in self._lost)
+        orderly = ticking.cancelled() and driver.name in self._fences
         try:
             await driver.close(DRAIN_SECONDS if orderly else 0)
         finally:
             del self.drivers[driver.name]
-            self._lost.discard(driver.name)
+            self._fences.pop(driver.name, None)
 
     def _notice(self, campaign: Campaign, news: list[events.Event] | None) -> None:
         if not self.ledger.database.shared:
             self.drive(campaign.name, None)
-        if campaign.name in self.drivers and campaign.name not in self._lost:
+        elif self.ledger.fence(campaign.name) != self._fences.get(campaign.name):
+            # This news is the new owner's, and so are the messages that it calls for.
+            self.abandon(campaign.name)
+        if campaign.name in self._fences:
             self.drivers[campaign.name][0].notice(campaign, news)
             for event in news or ():
                 if isinstance(event, events.PhaseChanged):

@@ -4,7 +4,6 @@ import pytest
 
 from allocator.cli.config import parse_database_url
 from allocator.ledger.database import open_database
-from tests.support.postgres import postgres  # noqa: F401
 
 
 @pytest.fixture

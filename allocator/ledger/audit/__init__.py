@@ -36,7 +36,7 @@ class _Claim(NamedTuple):
     campaign: str
     id: str
     option: str
-    count: int
+    size: int
     standing: str
 
 
@@ -122,7 +122,7 @@ def _check_register(connection: Connection, names: set[str]) -> Iterator[Finding
         if excess:
             yield Finding(
                 claim.campaign,
-                f"conversion {claim.id!r} ({format_count(claim.count)} for {claim.option!r}) is "
+                f"conversion {claim.id!r} ({format_count(claim.size)} for {claim.option!r}) is "
                 f"{claim.standing} {'more' if excess > 0 else 'less'} often in the events than in "
                 "the register",
             )
