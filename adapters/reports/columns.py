@@ -10,7 +10,7 @@ from adapters.reports.vocabulary import is_blank, is_missing, meaning_of, spelli
 from adapters.reports.wording import listing, quote
 from allocator.ports import InputError
 
-CONVERSION_ROLES = ("conversions", "results", "outcome")
+FIGURE_ROLES = {"spend": ("spend",), "conversions": ("conversions", "results", "outcome")}
 # Budgets are set on ad sets and campaigns, so those make better options than ads or keywords.
 _OPTION_ROLES = ("option", "ad_set", "audience", "campaign", "ad_set_id", "campaign_id", "ad")
 _LAST_RESORTS = ("keyword", "ad_id", "campaign_group", "breakdown", "account")
@@ -148,7 +148,7 @@ def _figure_columns(table: Table, hints: Hints) -> tuple[int, int]:
 
 
 def _best(table: Table, hints: Hints, part: str) -> int | None:
-    columns = with_role(table, *(CONVERSION_ROLES if part == "conversions" else [part]))
+    columns = _filled(table, *FIGURE_ROLES[part]) or with_role(table, *FIGURE_ROLES[part])
     meanings = {at: meaning_of(table.header[at]) for at in columns}
     if part == "spend" and hints.currency:
         columns = [
@@ -229,14 +229,9 @@ def _dates_under_any_header(table: Table, hints: Hints) -> int | None:
     unknown = [at for at, header in enumerate(table.header) if not meaning_of(header).ranks]
     # Under an unknown header, a bare number is more likely a figure than a spreadsheet's date.
     dated = [at for at in scheduled + unknown if _mostly_dates(table, at, at in scheduled)]
-    strangers = [at for at in dated if at in unknown and len(set(table.sample(at))) > 1]
-    if (
-        dated
-        and dated[0] in scheduled
-        and (_changes_within_option(table, dated[0]) or not strangers)
-    ):
-        return dated[0]
-    changing = [at for at in strangers if _changes_within_option(table, at)]
+    changing = [at for at in dated if _changes_within_option(table, at)]
+    if changing and changing[0] in scheduled:
+        return changing[0]
     if len(changing) > 1:
         raise _unknown(table, hints, "time")
     if changing:

@@ -12,6 +12,7 @@ from allocator.ports import InputError
 
 # Currencies whose reports have no fractions, so that 1,234 and 1.234 are both over a thousand.
 _WHOLE = {"JPY", "KRW", "VND", "CLP"}
+_USUAL = {"$": "USD", "¥": "JPY"}
 
 
 def has_no_fractions(table: Table, columns: Columns, hints: Hints) -> bool:
@@ -34,7 +35,7 @@ def keep_one_currency(table: Table, columns: Columns, spend: Figures, hints: Hin
     paid = {code for code, amount in zip(codes, amounts, strict=True) if code and amount}
     found = sorted(paid or set(filter(None, codes)))
     if len(found) <= 1:
-        unit = stated or next((code for code in found if currency_of(code) != ""), None)
+        unit = stated or next((code for code in found if currency_of(code)), None)
         if stated and found and currency_of(found[0]) and found[0] != stated:
             table.warnings.append(f"The header says {stated}, but the rows say {found[0]}.")
         if wanted and unit and wanted != unit:
@@ -70,7 +71,9 @@ def _row_currencies(table: Table, columns: Columns, spend: Figures) -> list[str]
         else named
     )
     codes = {text: "" if is_missing(text) else _code(text) for text in set(texts)}
-    return [codes[text] for text in texts]
+    # A shared sign beside the code that it usually means is that currency.
+    usual = {sign: code for sign, code in _USUAL.items() if code in codes.values()}
+    return [usual.get(codes[text], codes[text]) for text in texts]
 
 
 def _stated(table: Table, columns: Columns) -> str | None:

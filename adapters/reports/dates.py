@@ -22,6 +22,7 @@ _CLOCK = re.compile(
     r" ?(?:([ap])\.? ?m\b\.?)?",
     re.A,
 )
+_NUMERIC = re.compile(r"\b\d\d?[/. -]+\d\d?[/. -]+(\d\d|\d{4})\b", re.A)
 _RANGE = re.compile(r" [-–—] | ?[~〜] ?| (?:to|bis|au) ")
 _LONGEST_DATE = 80
 
@@ -114,7 +115,7 @@ def _calendar_days(text: str) -> dict[str, tuple[int, int, int]]:
             fixed = year, month, 1
         case [year, month, day], None if year_first:
             fixed = year, month, day
-        case [last, middle, first], _ if len(parts[2]) in (2, 4):
+        case [last, middle, first], _ if _NUMERIC.search(text):
             days = {"dmy": (last, middle, first), "mdy": (last, first, middle)}
             return days if len(parts[2]) == 4 else {**days, "ymd": (first, middle, last)}
         case _:

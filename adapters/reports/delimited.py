@@ -7,6 +7,7 @@ from collections import Counter
 from collections.abc import Iterator
 from contextlib import suppress
 from itertools import islice
+from sys import intern
 
 from adapters.reports.hints import Hints
 from adapters.reports.limits import check_shape
@@ -50,7 +51,8 @@ def _records(text: str, separator: str, *, strict: bool) -> Iterator[tuple[Row, 
             if len(cells) == 1 and cells[0].count(separator) > 2:
                 # A spreadsheet that opened the file with the wrong separator quotes whole lines.
                 cells = next(csv.reader([" ".join(cells[0].splitlines())], delimiter=separator))
-            if any(row := tuple(map(str.strip, cells))):
+            # Names, dates and zeros repeat, so sharing them saves most of the memory.
+            if any(row := tuple(map(intern, map(str.strip, cells)))):
                 yield row, first, reader.line_num
             first = reader.line_num + 1
     except csv.Error:

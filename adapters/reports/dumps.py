@@ -10,6 +10,7 @@ from allocator.ports import InputError
 
 # Meta and TikTok use `data` and `list`, Google `results`, LinkedIn `elements`.
 _ENVELOPES = ("data", "list", "results", "elements", "rows", "records")
+_LONGEST_PATH = 100
 
 
 def read_dump(documents: list[Any]) -> Table:
@@ -40,7 +41,7 @@ def _flatten(record: dict[str, Any], prefix: str = "") -> Iterator[tuple[str, st
         if isinstance(value, dict) and value.keys() == {"year", "month", "day"}:
             yield prefix + key, "{year}-{month}-{day}".format_map(value)
         elif isinstance(value, dict):
-            yield from _flatten(value, f"{prefix}{key}.")
+            yield from _flatten(value, f"{prefix}{key}."[-_LONGEST_PATH:])
         elif isinstance(value, list) and all(isinstance(item, str) for item in value):
             yield prefix + key, " ".join(value)
         else:

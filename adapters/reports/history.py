@@ -5,6 +5,7 @@ from dataclasses import dataclass, field
 from datetime import datetime
 from typing import NamedTuple, Self
 
+from adapters.reports.names import valid_names
 from allocator.ports import Costs, Instance, Micros
 
 
@@ -45,7 +46,11 @@ class History:
         warnings: Iterable[str] = (),
     ) -> Self:
         """From each option's periods in any order. Those with the same start are added up."""
-        merged = {option: _in_time_order(periods[option]) for option in sorted(periods)}
+        options = sorted(periods)
+        merged = {
+            name: _in_time_order(periods[option])
+            for name, option in zip(valid_names(options), options, strict=True)
+        }
         instance = {
             option: Costs.from_periods((period.spend, period.conversions) for period in each)
             for option, each in merged.items()

@@ -3,10 +3,10 @@
 from itertools import pairwise
 
 from adapters.reports.columns import Columns
-from adapters.reports.labels import label_in
+from adapters.reports.labels import label_in, means_all
 from adapters.reports.numbers import is_number
 from adapters.reports.table import Row, Table
-from adapters.reports.vocabulary import fold, is_blank, meaning_of, words
+from adapters.reports.vocabulary import is_blank, meaning_of
 from adapters.reports.wording import counted, listing, quote
 from allocator.ports import InputError
 
@@ -100,7 +100,7 @@ def keep_one_level(table: Table, columns: Columns) -> None:
     kept = [at for at, cell in enumerate(cells) if cell in own or not cell]
     # A pivot table has levels too, but its upper ones are subtotals of finer rows.
     texts = {table.rows[row][at] for row in kept for at in columns.dimensions}
-    pivot = any(fold(text) in words("all") for text in texts)
+    pivot = any(map(means_all, texts))
     if own and not pivot and (others := sorted(set(cells) - own - {""})):
         table.keep(kept)
         table.warnings.append(

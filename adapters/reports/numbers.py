@@ -6,6 +6,7 @@ from collections.abc import Iterable
 from contextlib import suppress
 from dataclasses import dataclass, field
 from decimal import Decimal
+from functools import lru_cache
 
 from adapters.reports.hints import Hints
 from adapters.reports.table import Table
@@ -22,6 +23,8 @@ _DRESSED = re.compile(
 _EITHER_WAY = re.compile(r"[1-9]\d{0,2}([.,])\d{3}")
 _OTHER_MARK = {".": ",", ",": "."}
 _LOCALES = {".": ("en_US", "en_IN"), ",": ("de_DE",)}
+_SHAPE = str.maketrans("0123456789", "1" * 10)
+_BARE = {".": str.maketrans("", "", ",' "), ",": str.maketrans(",", ".", ".' ")}
 _LOOKALIKES = str.maketrans("’−", "'-")
 
 
@@ -94,7 +97,7 @@ def _digits(cell: str) -> str:
 
 def _parse(cell: str, mark: str | None, hints: Hints) -> tuple[Decimal | None, str]:
     text = _tidy(cell)
-    if currency_of(text.strip("- ")) is not None and text.endswith("-"):  # an accountant's zero
+    if text.endswith("-") and currency_of(text.strip("- ")) is not None:  # an accountant's zero
         return None, ""
     found = _DRESSED.fullmatch(text)
     affixes = (found["before"] + found["after"]) if found else ""
@@ -116,16 +119,25 @@ def _parse(cell: str, mark: str | None, hints: Hints) -> tuple[Decimal | None, s
 
 
 def _ungroup(digits: str, mark: str) -> Decimal:
+    if not _is_well_formed(digits.translate(_SHAPE), mark):
+        raise InputError("is not a number")
+    return Decimal(digits.translate(_BARE[mark]))
+
+
+@lru_cache(maxsize=1024)
+def _is_well_formed(shape: str, mark: str) -> bool:
+    """Whether some locale groups digits this way. Asking by shape spares most of the calls."""
     group = _OTHER_MARK[mark]
-    grouped = re.sub("[' ]", group, digits)
-    if group not in grouped and grouped.count(mark) <= 1:
-        return Decimal(grouped.replace(mark, "."))
+    grouped = re.sub("[' ]", group, shape)
+    if group not in grouped:
+        return grouped.count(mark) <= 1
     from babel.numbers import NumberFormatError, parse_decimal
 
     for locale in _LOCALES[mark]:
         with suppress(NumberFormatError, ArithmeticError):
-            return parse_decimal(grouped, locale, strict=True)
-    raise InputError("is not a number")
+            parse_decimal(grouped, locale, strict=True)
+            return True
+    return False
 
 
 def _shown_mark(digits: str) -> str | None:

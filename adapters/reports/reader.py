@@ -17,7 +17,7 @@ from adapters.reports.dumps import read_dump
 from adapters.reports.hints import Hints
 from adapters.reports.history import History
 from adapters.reports.instances import read_instance
-from adapters.reports.limits import MAX_BYTES, check_size
+from adapters.reports.limits import MAX_BYTES, check_shape, check_size
 from adapters.reports.report import read_report
 from adapters.reports.table import Table
 from adapters.reports.text import decode
@@ -119,6 +119,8 @@ def _read_json(documents: list[Any], hints: Hints) -> History:
 
 def _documents(text: str) -> list[Any]:
     """One JSON value, or several in a row, as in JSON Lines or pages saved one after another."""
+    # A list or an object takes the memory of several cells.
+    check_shape(0, text.count(",") + 3 * (text.count("[") + text.count("{")))
     decoder = json.JSONDecoder(object_pairs_hook=_without_repeats)
     documents, at = [], 0
     while (space := _SPACE.match(text, at)) and space.end() < len(text):

@@ -3,7 +3,8 @@
 from dataclasses import replace
 from datetime import datetime
 
-from adapters.reports.columns import CONVERSION_ROLES, Columns, choose_columns, with_role
+from adapters.reports.audit import leave_out_totals
+from adapters.reports.columns import FIGURE_ROLES, Columns, choose_columns, with_role
 from adapters.reports.currencies import has_no_fractions, keep_one_currency
 from adapters.reports.hints import Hints
 from adapters.reports.history import History, Period
@@ -11,9 +12,9 @@ from adapters.reports.layout import drop_notes, fill_outline, keep_one_level
 from adapters.reports.names import name_options
 from adapters.reports.numbers import Figures, read_figures
 from adapters.reports.results import rows_of_other_results, unpack_actions
+from adapters.reports.sums import Sums
 from adapters.reports.table import Table
 from adapters.reports.timeline import read_starts
-from adapters.reports.totals import Totals
 from adapters.reports.vocabulary import is_blank, meaning_of
 from adapters.reports.wording import listing, quote
 from allocator.ports import ONE, InputError, Micros, format_count
@@ -22,25 +23,21 @@ from allocator.ports import ONE, InputError, Micros, format_count
 def read_report(table: Table, hints: Hints) -> History:
     _require_rows(table)
     columns = choose_columns(table, hints)
-    if unpack_actions(table, columns, hints):
-        columns, hints = replace(columns, result_type=None), _without_result_type(hints)
+    columns = unpack_actions(table, columns, hints)
     fill_outline(table, columns)
     drop_notes(table, columns)
     spend = read_figures(table, columns.spend, hints, whole=has_no_fractions(table, columns, hints))
     conversions = read_figures(table, columns.conversions, hints)
     keep_one_level(table, columns)
-    matches_total = Totals(table, columns, spend.of(table), conversions.of(table)).leave_out()
+    matches_total = leave_out_totals(table, columns, Sums(table, spend, conversions))
     _require_rows(table)
     _check_cells(table, spend, conversions)
     unit = keep_one_currency(table, columns, spend, hints)
     periods, whole_spend = _periods(table, columns, hints, spend.of(table), conversions.of(table))
     history = History.from_periods(periods, unit=unit, columns=columns.named(table))
-    _warn_of_thin_history(table, columns, hints, history)
+    _warn_of_thin_history(table, columns, history)
+    _warn_of_rivals(table, columns, hints, history)
     return replace(history, spend=whole_spend, warnings=table.warnings, matches_total=matches_total)
-
-
-def _without_result_type(hints: Hints) -> Hints:
-    return hints.model_copy(update={"result_type": None})
 
 
 def _require_rows(table: Table) -> None:
@@ -115,7 +112,7 @@ def _check_names_and_dates(
             )
 
 
-def _warn_of_thin_history(table: Table, columns: Columns, hints: Hints, history: History) -> None:
+def _warn_of_thin_history(table: Table, columns: Columns, history: History) -> None:
     if not history.conversions:
         table.warnings.append(
             f"There are no conversions in {quote(table.header[columns.conversions])}, "
@@ -126,17 +123,29 @@ def _warn_of_thin_history(table: Table, columns: Columns, hints: Hints, history:
             "Each option has one period, so all its conversions cost the same. "
             "Export the report by day or hour to see costs change."
         )
-    if hints.conversions_column or hints.result_type:
-        return
-    roles = CONVERSION_ROLES if history.conversions else (*CONVERSION_ROLES, "clicks")
-    rivals = {
-        quote(table.header[at]): count
-        for at in with_role(table, *roles)
-        if at != columns.conversions
-        and (count := sum(read_figures(table, at, hints).of(table))) not in (0, history.conversions)
-    }
-    if rivals:
-        counts = listing(f"{header} ({format_count(count)})" for header, count in rivals.items())
-        table.warnings.append(
-            f"To count {counts} instead, set {hints.spell('conversions_column')}."
-        )
+
+
+def _warn_of_rivals(table: Table, columns: Columns, hints: Hints, history: History) -> None:
+    """Name the other columns that the user may have meant, where they would change the answer."""
+
+    def total(column: int) -> Micros:
+        return sum(read_figures(table, column, hints).of(table))
+
+    for part, roles in FIGURE_ROLES.items():
+        chosen = getattr(columns, part)
+        # Clicks are worth a mention only when there is nothing else to count.
+        stand_ins = ["clicks"] if part == "conversions" and not history.conversions else []
+        others = [at for at in with_role(table, *roles, *stand_ins) if at != chosen]
+        if getattr(hints, f"{part}_column") or not others:
+            continue
+        ours = total(chosen)
+        rivals = [
+            f"{quote(table.header[at])} ({format_count(theirs)})"
+            for at in others
+            if (theirs := total(at)) not in (0, ours)
+        ]
+        if rivals:
+            table.warnings.append(
+                f"To take the {part} from {listing(rivals)} instead, "
+                f"set {hints.spell(f'{part}_column')}."
+            )

@@ -3,11 +3,12 @@
 import re
 from collections import Counter
 from collections.abc import Mapping
+from dataclasses import replace
 
 from adapters.reports.columns import Columns
 from adapters.reports.hints import Hints
 from adapters.reports.table import Table, cell_text
-from adapters.reports.vocabulary import is_missing, spelling
+from adapters.reports.vocabulary import is_missing, meaning_of, spelling
 from adapters.reports.wording import listing, quote
 from allocator.ports import InputError, Micros, format_count, format_money, to_micros
 
@@ -17,19 +18,22 @@ _TYPE = re.compile(r"""["'](?:action_type|indicator)["']: ?u?["']([^"']+)""")
 _VALUE = re.compile(r"""["']value["']: ?u?["']?([^"',}]+)""")
 
 
-def unpack_actions(table: Table, columns: Columns, hints: Hints) -> bool:
-    """Replace each list of actions by its count of the chosen type. False if there are none."""
+def unpack_actions(table: Table, columns: Columns, hints: Hints) -> Columns:
+    """Turn lists of actions into counts of the chosen type, with a new column that names it."""
     at = columns.conversions
     if not any(cell.startswith("[") for cell in table.column(at)):
-        return False
+        return columns
     actions = [_actions(table, row, at) for row in range(len(table.rows))]
     totals: Counter[str] = Counter()
     for each in actions:
         totals.update(each)
-    chosen = _choose(totals, table, columns, hints)
-    counts = (cell_text(format_count(each[chosen or ""])) for each in actions)
-    table.rows = [(*row[:at], n, *row[at + 1 :]) for row, n in zip(table.rows, counts, strict=True)]
-    return True
+    chosen = _choose(totals, table, columns, hints) or ""
+    table.header += ("action_type",)
+    table.rows = [
+        (*row[:at], cell_text(format_count(counts[chosen])), *row[at + 1 :], chosen)
+        for row, counts in zip(table.rows, actions, strict=True)
+    ]
+    return replace(columns, result_type=len(table.header) - 1)
 
 
 def _actions(table: Table, row: int, column: int) -> Counter[str]:
@@ -56,10 +60,14 @@ def rows_of_other_results(
 ) -> set[int]:
     """The rows that were paid to bring something else than the chosen result."""
     if columns.result_type is None:
+        header = quote(table.header[columns.conversions])
         if hints.result_type:
-            header = quote(table.header[columns.conversions])
             table.warnings.append(
                 f"Ignored {hints.spell('result_type')}: no column gives types for {header}."
+            )
+        elif "results" in meaning_of(table.header[columns.conversions]).ranks:
+            table.warnings.append(
+                f"No column says what kind of result {header} counts, so all are taken as one kind."
             )
         return set()
     cells = table.column(columns.result_type)

@@ -13,6 +13,7 @@ _NOT_SPELLING = re.compile(r"[^\w%]|_")
 _LATIN_ACCENTS = re.compile("[\u0300-\u036f]")
 _LAST_WORD = re.compile(r"(.+?)(?:[\s_(\[]+(?:in|en|em))?[\s_(\[,]+([^\s_()\[\]]+)[)\]]?", re.I)
 _CAMEL_HUMP = re.compile("(?<=[a-z])(?=[A-Z])")
+_MICROS = re.compile("(in)?micros?$")
 _DASHES = " -‐‑‒–—―−－"
 _LONGEST_HEADER = 120
 
@@ -98,10 +99,10 @@ def meaning_of(header: str) -> Meaning:
     if not ranks and (found := re.fullmatch(r"(.+?) ?\(.*\)", header)):
         # Only a time zone follows the word for an hour, whereas "Cost (per click)" is no cost.
         ranks = {role: rank for role, rank in _look_up(found[1]).items() if role == "hour"}
-    return Meaning(ranks, currency, "micro" in spelling(header).replace("microsoft", ""))
+    return Meaning(ranks, currency, bool(_MICROS.search(spelling(name))))
 
 
 def _look_up(header: str) -> dict[str, int]:
-    spelt = re.sub("(in)?micros?$", "", spelling(header))
+    spelt = _MICROS.sub("", spelling(header))
     bare = (spelt.removeprefix(spelling(prefix)) for prefix in ("", *words("header_prefixes")))
     return next(filter(None, map(_ranks().get, bare)), {})

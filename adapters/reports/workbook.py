@@ -4,8 +4,10 @@ import io
 import re
 import zipfile
 from collections import Counter
+from functools import lru_cache
 from typing import TYPE_CHECKING
 
+from adapters.reports.delimited import read_delimited
 from adapters.reports.hints import Hints
 from adapters.reports.limits import MAX_CELLS, MAX_WORKBOOK_BYTES, check_shape, check_size
 from adapters.reports.table import Row, Table, cell_text, find_header
@@ -16,8 +18,11 @@ from allocator.ports import InputError
 if TYPE_CHECKING:
     from python_calamine import CalamineSheet
 
+_ROWS_IN_A_SHEET = 2**20
 _ROW = re.compile(rb"<(?:\w+:)?row\b")
-_FILLED_CELL = re.compile(rb"""\br\s*=\s*["']([A-Za-z]{0,9})(\d{1,12})["'][^<>]{0,200}(?<!/)>""")
+_CELL = re.compile(rb"<(?:\w+:)?c[\s/>]")
+# A row's or a cell's address, and whether the element ends there with no content.
+_PLACE = re.compile(rb"""\sr\s*=\s*["']([A-Za-z]{0,9})(\d{1,12})["']([^<>]{0,200}/>)?""")
 _SHARED_TEXT = re.compile(rb"<(?:\w+:)?si\b")
 _SHARED_USE = re.compile(rb"""\bt\s*=\s*["']s["'][^<>]{0,200}>\s*<(?:\w+:)?v>(\d{1,9})""")
 
@@ -34,7 +39,13 @@ def read_sheets(data: bytes, archive: zipfile.ZipFile, hints: Hints) -> dict[str
         or [name for name in sheets if likeness[name][0] > 2]
         or [max(sheets, key=likeness.__getitem__)]
     )
-    return {name: Table.below_header(*sheets[name], hints, "row") for name in names}
+    return {name: _table(*sheets[name], hints) for name in names}
+
+
+def _table(rows: list[Row], numbers: list[int], hints: Hints) -> Table:
+    if len(rows[0]) == 1:  # a CSV file, opened with the wrong separator and saved
+        return read_delimited("\n".join(row[0] for row in rows), hints)
+    return Table.below_header(rows, numbers, hints, "row")
 
 
 def _load(data: bytes, hints: Hints) -> dict[str, tuple[list[Row], list[int]]]:
@@ -97,20 +108,23 @@ def _refuse_inflation(archive: zipfile.ZipFile) -> None:
 
 
 def _extent(xml: bytes) -> tuple[int, int]:
-    """An upper bound on a sheet's rows and columns. Cells need not say where they are."""
-    check_shape(xml.count(b"row>"), 0)
-    height = width = 0
-    for row in _ROW.split(xml)[1:]:
-        places = _FILLED_CELL.findall(row)
-        cells = row.count(b"<c ") + row.count(b"<c>") + row.count(b":c ") + row.count(b":c>")
-        if not (b"v>" in row or b"t>" in row):
-            continue
-        letters = max((place[0].upper() for place in places), key=_column_order, default=b"")
-        last = sum((letter - 64) * 26**power for power, letter in enumerate(reversed(letters)))
-        height = max([height + 1, *{int(place[1]) for place in places}])
-        width = max(width, last, cells)
+    """An upper bound on a sheet's rows and columns that hold values."""
+    rows = _ROW.split(xml, _ROWS_IN_A_SHEET + 1)[1:]
+    if len(rows) > _ROWS_IN_A_SHEET:
+        return len(rows), 0
+    position = height = width = 0
+    for row in rows:
+        places = _PLACE.findall(row)
+        position = max([position + 1, *map(int, {number for _, number, _ in places})])
+        if b"v>" in row or b"t>" in row:
+            # A cell need not say where it is, and then it follows the one before.
+            unplaced = max(0, len(_CELL.findall(row)) - sum(bool(place[0]) for place in places))
+            columns = [letters for letters, _, empty in places if unplaced or not empty]
+            height = position
+            width = max(width, max(map(_column_number, columns), default=0) + unplaced)
     return height, width
 
 
-def _column_order(letters: bytes) -> tuple[int, bytes]:
-    return len(letters), letters
+@lru_cache(maxsize=1024)
+def _column_number(letters: bytes) -> int:
+    return sum((letter - 64) * 26**power for power, letter in enumerate(letters.upper()[::-1]))

@@ -28,7 +28,8 @@ def takes_hints(command: Callable[..., None]) -> Callable[..., None]:
 
     @wraps(command)
     def with_flags(**values: Any) -> None:
-        hints = Hints(**{flag.name: values.pop(flag.name) for flag in _FLAGS})
+        given = {flag.name: values.pop(flag.name) for flag in _FLAGS}
+        hints = Hints(**{name: value for name, value in given.items() if value is not None})
         command(hints=hints, **values)
 
     own = signature(command, eval_str=True)

@@ -83,6 +83,9 @@ BOMBS = {
     "far corner": lambda: rewritten(
         **{SHEET: with_rows(b'<row r="900000"><c r="XFD900000"><v>1</v></c></row>')}
     ),
+    "far corner with no address": lambda: rewritten(
+        **{SHEET: with_rows(b'<row r="900000"/><row><c r="XFC900001"/><c><v>1</v></c></row>')}
+    ),
     "one text used everywhere": lambda: rewritten(
         **{
             SHEET: with_rows(b'<row><c t="s"><v>0</v></c></row>' * 3000),

@@ -158,7 +158,7 @@ def test_short_years_are_not_taken_for_days(read):
         read(dates("26/06/25", "26/07/01"))
 
 
-@pytest.mark.parametrize("cell", ["2026-02-30", "3/14/2026", "soon", ""])
+@pytest.mark.parametrize("cell", ["2026-02-30", "3/14/2026", "soon", "Mar 15 - Mar 21, 2026", ""])
 def test_a_row_that_fits_no_calendar_is_refused(read, cell):
     with pytest.raises(InputError, match=r'line 4: .* in column "Date" is not a date'):
         read(

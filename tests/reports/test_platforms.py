@@ -81,6 +81,7 @@ RESAVES = {
         [["Cost report"], [], *rows[:-1], ["", ""], rows[-1], ["Exported by", "Finance"]]
     ),
     "workbook": lambda rows: workbook(Notes=[["Read me"]], Report=[[None, *row] for row in rows]),
+    "lines in a workbook": lambda rows: workbook(A=[[line] for line in written(rows).splitlines()]),
     "zip": lambda rows: zipped(written(rows)),
     "gzip": lambda rows: gzip.compress(written(rows).encode()),
 }

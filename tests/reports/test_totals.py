@@ -62,6 +62,16 @@ def test_subtotals_of_a_breakdown_we_do_not_know_are_left_out(read):
     assert sums(read(report)) == (10, 2)
 
 
+def test_subtotals_of_unnamed_groups_are_left_out(read):
+    history = read(PLAIN + "Subtotal,30.5,3\nC,7,1\nD,1,0\nSubtotal,8,1\nTotal,38.5,4")
+    assert (list(history.instance), history.matches_total) == (["A", "B", "C", "D"], True)
+
+
+def test_a_nameless_first_row_is_the_total_even_if_it_counts_deleted_rows(read):
+    report = "Account name,Ad set name,Ad set ID,Spend,Results\nX,,0,40,\nX,A,7,10,1\nX,B,8,20,2"
+    assert sums(read(report)) == (30, 3)
+
+
 def test_merged_labels_belong_to_every_row_they_span(read):
     rows = [
         ["Campaign", "Day", "Cost", "Conversions"],
@@ -83,7 +93,7 @@ def test_an_option_named_like_a_total_is_kept(read, name):
 def test_a_last_option_named_like_a_total_is_kept_and_reported(read):
     history = read(PLAIN + "Total Fitness,7,1")
     assert sums(history) == (37.5, 4)
-    assert 'Kept "Total Fitness"' in said(history)
+    assert 'Kept the rows labelled "Total Fitness"' in said(history)
 
 
 def test_a_campaign_with_no_ad_groups_is_not_a_total(read):

@@ -8,29 +8,47 @@ from typing import Annotated
 import typer
 
 from adapters.reports import Hints, History, format_instance, read_history
-from allocator.cli.flags import AsJson
+from allocator.cli.flags import DEFAULT_CONFIG, AsJson, ConfigFile
 from allocator.cli.report_options import takes_hints
 from allocator.core.errors import InputError
 from allocator.core.money import ONE, Micros, format_count, format_money
 
 app = typer.Typer()
 
+_DAYS = 90
 _OPTIONS_SHOWN = 20
 
 
 @app.command("import", rich_help_panel="Study a report")
 @takes_hints
 def import_report(
-    report: Annotated[Path, typer.Argument(help="An ad platform's export, as it came.")],
+    report: Annotated[
+        Path | None, typer.Argument(help="An ad platform's export, as it came.")
+    ] = None,
     *,
     output: Annotated[
         Path | None, typer.Option("--output", "-o", help="Write the costs as an instance file.")
     ] = None,
     as_json: AsJson = False,
+    config: ConfigFile = DEFAULT_CONFIG,
+    channel: Annotated[
+        str | None,
+        typer.Option(help="With no report: fetch from this meta or google channel of the config."),
+    ] = None,
+    days: Annotated[
+        int | None, typer.Option(help=f"How many days to fetch. Default: {_DAYS}.")
+    ] = None,
     hints: Hints,
 ) -> None:
     """Read an ad platform's report, and say what was found in it."""
-    history = read_history(report, hints)
+    if report and not channel and days is None:
+        history = read_history(report, hints)
+    elif channel and not report and hints == Hints():
+        from allocator.cli.pull import pull_history
+
+        history = pull_history(config, channel, _DAYS if days is None else days)
+    else:
+        raise InputError("give either a report and its flags, or --channel and perhaps --days")
     if output:
         _write_instance(history, output, report)
     (_print_json if as_json else _print_summary)(history)
