@@ -34,6 +34,10 @@ TAKEN_BACK = (
     *("retraction", "retracted", "voided", "chargeback"),
 )
 
+_NO_SALE = (
+    *("pending", "unpaid", "failed", "declined", "expired", "abandoned", "requested"),
+    *("started", "viewed", "opened", "clicked", "deleted", "ping", "test"),
+)
 _COUNT = TypeAdapter[Micros](Count)
 _TIMESTAMP = TypeAdapter[float](Timestamp)
 
@@ -51,11 +55,7 @@ def under(prefixes: Iterable[str], keys: tuple[str, ...]) -> tuple[str, ...]:
 
 
 def is_among(kind: str, names: Iterable[str]) -> bool:
-    """Whether an event type or status is named in full or by its last word, in any case."""
-    kind = kind.casefold()
-    # A partial refund leaves the sale standing, so it must not pass for "refund".
-    forms = {kind} if "partial" in kind else {kind, re.split(r"[\W_]", kind)[-1]}
-    return any(name.casefold() in forms for name in names)
+    return any(kind.casefold() == name.casefold() for name in names)
 
 
 class Rules(Settings):
@@ -154,26 +154,29 @@ class PlainRules(Rules):
     kind_from = ("type",)
     occurred_from = ("data.occurred_at", "occurred_at", "timestamp")
     clicked_from = ("data.clicked_at", "clicked_at")
-    no_sale: ClassVar[tuple[str, ...]] = (
-        *("pending", "unpaid", "failed", "declined", "expired", "abandoned", "requested"),
-        *("started", "viewed", "opened", "clicked", "updated", "deleted", "ping", "test"),
-    )
 
     def judge(self, event: Any) -> Verdict:
-        verdict = super().judge(event)
-        status = first_text(event, "data.status", "status") or ""
-        if verdict is Verdict.RETRACT or is_among(status, self.retract_on):
+        kind, status = self.kind(event), first_text(event, "data.status", "status") or ""
+        if _says(kind, self.retract_on) or _says(status, self.retract_on):
             return Verdict.RETRACT
-        if is_among(status, self.no_sale):
+        if _says(status, _NO_SALE):
             return Verdict.IGNORE
         if self.convert_on:
-            return verdict
-        # Senders name their own types, so any counts unless it is plainly not a sale.
-        kind = self.kind(event)
-        if is_among(status, ("paid", "approved")) and is_among(kind, ("updated",)):
-            return Verdict.COUNT
-        doubtful = is_among(kind, self.no_sale) or "refund" in kind.casefold()
-        return Verdict.IGNORE if doubtful else Verdict.COUNT
+            is_sale = _says(kind, self.convert_on)
+        elif _says(kind, ("updated",)):
+            is_sale = is_among(status, ("paid", "approved", "completed"))
+        else:
+            # Senders name their own types, so any counts unless it is plainly not a sale.
+            is_sale = not _says(kind, _NO_SALE) and "refund" not in kind.casefold()
+        return Verdict.COUNT if is_sale else Verdict.IGNORE
+
+
+def _says(kind: str, names: tuple[str, ...]) -> bool:
+    """Whether a type is named in full or, as "order.refunded" by "refunded", by its last word."""
+    *rest, last = re.split(r"[\W_]", kind.casefold())
+    # A partial refund, or a refund that is cancelled, leaves the sale standing.
+    qualified = any(word.startswith(("partial", "refund")) for word in rest)
+    return is_among(kind, names) or (not qualified and is_among(last, names))
 
 
 def _renamed(name: str | None, names: dict[str, str]) -> str | None:

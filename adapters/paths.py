@@ -11,7 +11,6 @@ from pydantic import AfterValidator
 from adapters.lists import ONE_OR_MORE
 from allocator.ports import InputError
 
-# What the ledger takes as a name or an id.
 _ONE_LINE = re.compile(r"[^\x00-\x1f\x7f\ud800-\udfff]{1,500}")
 
 
@@ -22,6 +21,11 @@ def _well_formed(path: str) -> str:
 
 
 Paths = Annotated[tuple[Annotated[str, AfterValidator(_well_formed)], ...], ONE_OR_MORE]
+
+
+def is_one_line(text: str) -> bool:
+    """Whether the ledger would take it as a name or an id."""
+    return bool(_ONE_LINE.fullmatch(text))
 
 
 def values(document: Any, paths: Iterable[str]) -> Iterator[Any]:
@@ -46,7 +50,7 @@ def first_text(document: Any, *paths: str) -> str | None:
     """The first value that can serve as a name or an id. Whole numbers keep every digit."""
     for value in values(document, paths):
         text = str(value) if type(value) is int else value
-        if isinstance(text, str) and _ONE_LINE.fullmatch(text):
+        if isinstance(text, str) and is_one_line(text):
             return text
     return None
 

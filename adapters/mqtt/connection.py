@@ -5,13 +5,13 @@ and takes a refused publication for a success. Each of those can lose a conversi
 """
 
 import asyncio
-from collections import deque
 from collections.abc import AsyncIterator, Awaitable
 from contextlib import asynccontextmanager
 from typing import Any, TypeVar
 
 import aiomqtt
 from paho.mqtt.client import MQTTMessage
+from paho.mqtt.enums import MQTTErrorCode
 from paho.mqtt.packettypes import PacketTypes
 from paho.mqtt.reasoncodes import ReasonCode
 
@@ -31,7 +31,12 @@ class Connection(aiomqtt.Client):
             hostname, port, max_queued_outgoing_messages=MAX_UNSENT_MESSAGES, **options
         )
         self._client.manual_ack_set(True)
-        self._held: deque[MQTTMessage] = deque()
+        # paho reads many packets a turn, and must stop between two of them once we are full.
+        read = self._client._packet_read
+        self._client._packet_read = (  # type: ignore[method-assign]
+            lambda: MQTTErrorCode.MQTT_ERR_AGAIN if self._paused else read()
+        )
+        self._held: list[MQTTMessage] = []
         self._held_bytes = 0
         self._arrival = asyncio.Event()
         self._paused = False
@@ -63,9 +68,7 @@ class Connection(aiomqtt.Client):
         """All that has arrived, in order and unacknowledged. Waits for at least one."""
         await self._arrival.wait()
         self._arrival.clear()
-        batch = list(self._held)
-        self._held.clear()
-        self._held_bytes = 0
+        batch, self._held, self._held_bytes = self._held, [], 0
         if self._paused and (sock := self._client.socket()):
             self._paused = False
             self._loop.add_reader(sock.fileno(), self._read)
@@ -104,8 +107,7 @@ class Connection(aiomqtt.Client):
         self._arrival.set()
         # Receive Maximum is not enough: it does not cover QoS 0, and Mosquitto overruns it with
         # a backlog. Leaving the socket unread keeps the rest with the broker.
-        full = len(self._held) > MAX_HELD_MESSAGES or self._held_bytes > MAX_HELD_BYTES
-        if full and not self._paused:
+        if len(self._held) > MAX_HELD_MESSAGES or self._held_bytes > MAX_HELD_BYTES:
             self._paused = True
             self._loop.remove_reader(client.socket().fileno())
 
@@ -113,11 +115,15 @@ class Connection(aiomqtt.Client):
         try:
             self._client.loop_read()
             # TLS may hold decrypted bytes that no longer show on the socket.
-            while getattr(self._client.socket(), "pending", int)():
+            while not self._paused and getattr(self._client.socket(), "pending", int)():
                 self._client.loop_read()
         except Exception as error:
             if not self._disconnected.done():
                 self._disconnected.set_exception(error)
+
+    def _on_socket_open(self, client: Any, userdata: Any, sock: Any) -> None:
+        super()._on_socket_open(client, userdata, sock)
+        self._loop.call_soon_threadsafe(self._loop.add_reader, sock.fileno(), self._read)
 
     def _on_socket_register_write(self, client: Any, userdata: Any, sock: Any) -> None:
         # aiomqtt registers on a later turn of the loop, when the descriptor may be another's.
