@@ -76,11 +76,14 @@ class MqttChannel(Channel):
     async def attach(self, position: Position) -> None:
         """What an earlier daemon left unanswered may be lost: say again where things stand."""
         campaign, option, unit = position.campaign, position.option, position.unit
-        key = f"reminder-{uuid.uuid4().hex}"
-        if position.spending and position.spent_total < position.delivered_total:
-            self._await_answer(Increment(key, campaign, option, 0, position.delivered_total, unit))
-        elif not position.spending and position.spent_total < position.authorized_total:
-            self._await_answer(Stop(key, campaign, option, position.authorized_total, unit))
+        key = f"{uuid.uuid4().hex}-reminder"
+        total = position.authorized_total
+        if position.spent_total >= total:
+            return
+        if not position.spending:
+            self._await_answer(Stop(key, campaign, option, total, unit))
+        elif position.delivered_total == total:  # or else the daemon is about to send the rest
+            self._await_answer(Increment(key, campaign, option, 0, total, unit))
 
     async def send(self, message: Message) -> None:
         self._await_answer(message)

@@ -3,6 +3,7 @@
 import base64
 import hmac
 import json
+import re
 import sys
 import time
 import urllib.request
@@ -19,6 +20,14 @@ class Audience:
         self.spent = Decimal(0)
         self.next_at = rise
         self.conversions = 0
+        self.latest = (0, False)
+
+    def is_current(self, message_id):
+        """False for a message that a later one overtook: …-7, then …-7-stop, then …-9."""
+        numbered = re.search(r"-(\d+)(-stop)?$", message_id)
+        place = (int(numbered[1]), bool(numbered[2])) if numbered else self.latest
+        self.latest = max(self.latest, place)
+        return place == self.latest
 
     def spend_up_to(self, total):
         """Going by the total, not the amount, makes a repeated or late message harmless."""
@@ -40,7 +49,7 @@ class Market:
         audience = self.audiences.setdefault((campaign, option), Audience(rise))
         orders = []
         # This bidder spends at once, so a stop finds nothing left to hold back.
-        if message["type"] == "increment":
+        if audience.is_current(message["id"]) and message["type"] == "increment":
             orders = list(audience.spend_up_to(Decimal(message["authorized_total"])))
         books = {"campaign": campaign, "option": option, "spent": str(audience.spent)}
         print(json.dumps({**books, "conversions": audience.conversions}), flush=True)

@@ -5,6 +5,7 @@ import argparse
 import asyncio
 import json
 import os
+import socket
 import sys
 
 import aiomqtt
@@ -55,9 +56,8 @@ async def resend(client):
 
 async def main():
     while True:
-        client = aiomqtt.Client(
-            arguments.host, arguments.port, identifier="example-bidder", timeout=2
-        )
+        no_delay = [(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)]
+        client = aiomqtt.Client(arguments.host, arguments.port, timeout=2, socket_options=no_delay)
         try:
             async with client, asyncio.TaskGroup() as tasks:
                 await client.subscribe("allocator/sales/receipts/#", qos=1)
