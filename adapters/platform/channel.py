@@ -2,7 +2,7 @@
 
 import asyncio
 import contextlib
-from collections.abc import AsyncIterator, Sequence
+from collections.abc import AsyncIterator, Iterator, Sequence
 from datetime import timedelta
 
 import structlog
@@ -104,22 +104,23 @@ class PlatformChannel(Channel):
             if self._wake.is_set():
                 await asyncio.sleep(min(self._settings.poll, _GATHER_SECONDS))
                 self._wake.clear()
-            try:
-                await self.poll()
-            except UnavailableError as error:
-                log.warning("poll put off", channel=self._host.name, reason=str(error))
+            await self.poll()
 
     async def poll(self) -> None:
         """Read the account, report on each option, and make the writes that are due."""
         roster = self._roster
-        async with self._turn():
-            await roster.heed_other_replicas(*roster.drivers)
-            troubles = await self._survey() if roster.drivers else {}
-            drivers = sorted(roster.drivers.values(), key=Driver.urgency)
-        for driver in drivers:
+        surveyed = list(roster.drivers.values())
+        troubles = dict.fromkeys(roster.drivers, ChannelError("the ledger cannot be reached"))
+        with self._despite_the_ledger():
             async with self._turn():
-                if roster.find(driver.position) is driver:
-                    await driver.tend(troubles.get(driver.target.id))
+                await roster.heed_other_replicas(*roster.drivers)
+                troubles = await self._survey() if roster.drivers else {}
+        # Those attached since the survey began wait for the poll that their arrival wakes.
+        for driver in sorted(surveyed, key=Driver.urgency):
+            with self._despite_the_ledger():
+                async with self._turn():
+                    if roster.find(driver.position) is driver:
+                        await driver.tend(troubles.get(driver.target.id))
 
     async def check(self, positions: Sequence[Position]) -> Sequence[str]:
         settings, platform = self._settings, self._platform
@@ -146,8 +147,9 @@ class PlatformChannel(Channel):
             drivers[driver.target.id] = driver
             lines.append(driver.outlook())
         daily = [each.position for each in drivers.values() if each.target.controls.daily]
+        risk = findings.worst_case(daily, account.currency)
         notes = await platform.notes(clock.day())
-        return [*lines, *notes, findings.worst_case(daily, account.currency)]
+        return [*lines, *notes, risk if drivers else "No campaign uses this channel yet."]
 
     async def history(self, days: int) -> tuple[Account, list[DayRow]]:
         """The last `days` whole days of the channel's options or, with none, of the account."""
@@ -178,6 +180,14 @@ class PlatformChannel(Channel):
                 if (usage := gate.dump()) != self._usage:
                     await self._host.remember(key, usage)
                     self._usage = usage
+
+    @contextlib.contextmanager
+    def _despite_the_ledger(self) -> Iterator[None]:
+        """Daily budgets run on while the ledger is away, so each must still get its pause."""
+        try:
+            yield
+        except UnavailableError as error:
+            log.warning("ledger unavailable", channel=self._host.name, reason=str(error))
 
     async def _survey(self) -> dict[str, ChannelError]:
         """Bring every record up to date. Returns why not, for those that are not."""

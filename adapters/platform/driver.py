@@ -9,7 +9,15 @@ from adapters.platform.context import Context
 from adapters.platform.model import Account, AdObject, Controls, RefusedError
 from adapters.platform.pacing import Pace, may_change_amount
 from adapters.platform.record import Clock, Record
-from allocator.ports import ChannelError, Increment, InputError, Message, Position, Report
+from allocator.ports import (
+    ChannelError,
+    Increment,
+    InputError,
+    Message,
+    Position,
+    Report,
+    UnavailableError,
+)
 
 log = structlog.get_logger()
 
@@ -151,14 +159,16 @@ class Driver:
         return self.refusal() or (reason and f"{self.label}: {reason}")
 
     async def _report_and_steer(self, fresh: bool) -> None:
-        if fresh:
-            self.record.start_if_quiet(self.clock)
-            await self.save()
         try:
-            if fresh and self.record.started:
-                await self._report()
+            if fresh:
+                self.record.start_if_quiet(self.clock)
+                await self.save()
+                if self.record.started:
+                    await self._report()
+                await self._steer(may_raise=True)
         finally:
-            await self._steer(may_raise=fresh)
+            # Whatever failed, a budget that is no longer covered must not run on.
+            await self._steer(may_raise=False)
 
     async def _steer(self, may_raise: bool) -> None:
         """Make the writes that are due. Without `may_raise`, only a pause."""
@@ -215,7 +225,12 @@ class Driver:
         record, is_amount = self.record, write.amount != self.record.known.amount
         words = findings.describe(write, self.account.currency)
         record.intend(write, self.clock)
-        await self.save()
+        try:
+            await self.save()
+        except UnavailableError:
+            # A pause that is forgotten is at worst taken for a person's.
+            if is_amount or write.active:
+                raise
         try:
             if is_amount:
                 await self._platform.set_amount(self.target, write.amount)
@@ -230,7 +245,8 @@ class Driver:
             return
         edit_before = record.edit
         await self._refresh()
-        if record.known == write:
+        known = record.known
+        if known == write or (not is_amount and known.active == write.active):
             self._log.info("written", target=self.label, now=words)
         elif record.edit == edit_before:
             raise ChannelError(f"{self.label} does not read back as {words}")

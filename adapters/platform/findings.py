@@ -95,9 +95,10 @@ def fastest_spend(target: AdObject, position: Position, delay: float, now: float
     elif target.paced and target.ends_at and target.ends_at - now > delay:
         days = (target.ends_at - now) / _DAY_SECONDS
         why = f"the platform spreads it over the {days:.0f} days until its end"
-    rate = min(position.budget, int(round(position.max_unspent / days, -4)))
+    held = min(position.max_unspent, position.budget)
+    rate = min(position.budget, int(round(held / days, -4)))
     return (
-        f"a max_unspent of {money(position.max_unspent, position.unit)} lets it spend up to about "
+        f"holding {money(held, position.unit)} (see max_unspent), it can spend up to about "
         f"{money(rate, position.unit)} a day, because {why}"
     )
 

@@ -132,7 +132,10 @@ class Record(Struct):
         self._keep_days(clock)
         if controls.amount != self.known.amount:
             self.changed_at = [*self.changed_at[-9:], clock.now]
-        self.pending = [*(each for each in self.pending if each != controls), controls]
+        # A pause may land on top of a budget that is still in doubt.
+        outcomes = [controls, *(replace(each, active=controls.active) for each in self.pending)]
+        earlier = [each for each in self.pending if each not in outcomes]
+        self.pending = [*earlier, *dict.fromkeys(outcomes)]
         self.pending_at = clock.now
         self._keep_days(clock)
 

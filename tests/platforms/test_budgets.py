@@ -1,11 +1,13 @@
 """Increments become ceilings that the platform cannot bill past."""
 
+import re
 from random import Random
+from unittest.mock import AsyncMock
 
 import httpx
 import pytest
 
-from allocator.ports import ONE, ChannelError, InputError
+from allocator.ports import ONE, ChannelError, InputError, UnavailableError
 from tests.platforms.bench import DAILIES, TOTALS, ceiling
 from tests.platforms.market import DAY, HOUR
 
@@ -176,6 +178,27 @@ async def test_daily_budgets_spend_nearly_all_of_a_total_and_then_pause(bench, k
     await b.give(700)
     await b.poll(25 * 6, every=4 * HOUR)
     assert 680 * ONE < ad.billed <= 700 * ONE
+
+
+@dailies
+@pytest.mark.parametrize("broken", ["budget writes", "ledger"])
+async def test_a_daily_budget_that_cannot_be_lowered_is_paused_in_time(bench, kind, broken):
+    b = bench(kind, eager=False)
+    ads = [b.add(), b.add("b")]
+    await b.start()
+    await b.give(700)
+    await b.give(700, "b")
+    await b.poll()
+    if broken == "ledger":
+        b.host.remember = b.host.report = AsyncMock(side_effect=UnavailableError)
+    else:
+        b.server.tamper = lambda request, answer: (
+            httpx.Response(500)
+            if re.search(rb"daily_budget=|amountMicros", request.content)
+            else answer()
+        )
+    await b.poll(6 * 12, every=2 * HOUR)
+    assert all(not ad.active and 0 < ad.billed <= 700 * ONE for ad in ads)
 
 
 @dailies
