@@ -83,7 +83,12 @@ def _timestamp(value: object) -> float:
 
 def _beside_config(path: Path, info: ValidationInfo) -> Path:
     folder: Path = (info.context or {}).get("folder", Path())
-    return folder / path.expanduser()
+    if "\0" in str(path):
+        raise InputError("holds a NUL, which no path can")
+    try:
+        return folder / path.expanduser()
+    except RuntimeError:
+        raise InputError("names a home folder that does not exist") from None
 
 
 def _reveal(value: object, info: ValidationInfo) -> object:

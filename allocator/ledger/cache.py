@@ -21,6 +21,8 @@ class Cache:
         self.doubtful: set[str] = set()
         # Each campaign's fence as last seen, on a shared database.
         self.fences: dict[str, int] = {}
+        # The highest version seen committed, on a shared database.
+        self.committed: dict[str, int] = {}
         self._snapshot_versions: dict[str, int] = {}
 
     def trusts(self, name: str) -> bool:

@@ -17,7 +17,6 @@ from allocator.service.intake import Intake, Outcome
 from allocator.service.metrics import API_SOURCE, Metrics
 from allocator.service.settings import CampaignSettings
 from allocator.service.storable import check_storable, check_totals
-from allocator.service.storable import storable as storable
 
 log = structlog.get_logger()
 

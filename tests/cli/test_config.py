@@ -55,6 +55,7 @@ def test_secrets_come_from_the_environment_or_a_file(load, tmp_path, monkeypatch
         ("\n[channels", 'listen = "0.0.0.0:80"\n[channels', "^api_token: is required"),
         ("\n[channels", 'api_token = "env:NOT_SET_HERE"\n[channels', "NOT_SET_HERE is not set"),
         ("\n[channels", 'api_token = "file:nowhere"\n[channels', "^api_token: cannot read"),
+        ("\n[channels", 'api_token = "file:~no-such-user/x"\n[channels', "names a home folder"),
         ("\n[channels", 'api_token = ""\n[channels', "^api_token: must not be empty"),
         ("\n[channels", 'database = "mysql://u:pw@h/d"\n[channels', "^database: must be like"),
         ("\n[channels", 'database = "sqlite://"\n[channels', "^database: must name a file"),

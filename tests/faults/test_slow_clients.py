@@ -25,7 +25,7 @@ UPLOAD = (
 def test_more_dawdlers_than_it_has_descriptors_cannot_keep_a_conversion_out(daemon):
     running = daemon(SPRING, wait=False)
     resource.prlimit(running.process.pid, resource.RLIMIT_NOFILE, (128, 128))
-    eventually(running._ready)
+    eventually(running.ready)
     with ExitStack() as stack:
         for number, opening in enumerate([b"", GET, UPLOAD, GET + b"\r\n" + GET]):
             for _ in range(150):

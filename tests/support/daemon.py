@@ -38,10 +38,10 @@ class Daemon:
         with self._stdout.open("w") as stdout, self._stderr.open("a") as stderr:
             self.process = subprocess.Popen(command, stdout=stdout, stderr=stderr, env=self.env)
         if wait:
-            eventually(self._ready)
+            eventually(self.ready)
         return self
 
-    def _ready(self):
+    def ready(self):
         assert self.process.poll() is None, self.log
         try:
             return self.http.get("/readyz").is_success
