@@ -80,7 +80,7 @@ def _compare(table: Table, sums: Sums, ours: Sum, stated: list[Sum]) -> bool:
             f"the rows add up to a spend of {format_money(ours.spend)}, "
             f"but the file's own total is {format_money(nearest)}"
         )
-        if any(sums.same_spend(max(spends) * times, ours) for times in (2, 3, 4)):
+        if sums.is_multiple(max(spends), ours):
             raise InputError(
                 f"{difference}: some rows must be subtotals with no label; "
                 "export the report without them"

@@ -24,6 +24,7 @@ def read_delimited(text: str, hints: Hints) -> Table:
     check_shape(max(text.count("\n"), text.count("\r")), text.count(separator))
     rows, lines = _split(text, separator)
     table = Table.below_header(rows, lines, hints)
+    table.separator = separator
     _check_widths(table, rows[len(table.titles) + 1 :])
     return table
 

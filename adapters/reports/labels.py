@@ -16,7 +16,7 @@ class Label(IntEnum):
 
     NONE = 0
     PARTLY = 1  # "Brand Total", but also "Total Fitness"
-    WHOLLY = 2  # "Total", "Grand total"
+    WHOLLY = 2  # "Total", "Grand total", "Total - all campaigns"
     CAPTION = 3  # "Total: Account", "Total of 12 results"
 
 
@@ -42,12 +42,11 @@ class Marks:
 
 @cache
 def _patterns() -> dict[Label, re.Pattern[str]]:
-    total, whole = ("|".join(map(re.escape, words(kind))) for kind in ("total", "whole_total"))
+    kinds = ("total", "whole_total", "total_of")
+    total, whole, of = ("|".join(map(re.escape, words(kind))) for kind in kinds)
     return {
-        Label.CAPTION: re.compile(
-            rf"(?:{total})(?: ?:.*| (?:of |de |von )?\d+ \w.*| ?\(?\d+ ?件.*)"
-        ),
-        Label.WHOLLY: re.compile(f"{total}|{whole}"),
+        Label.CAPTION: re.compile(rf"(?:{total}) ?(?::|\(?\d+ ?件).*|(?:{of}) \d+ .*"),
+        Label.WHOLLY: re.compile(f"(?:{total})(?: [-–] .*)?|{whole}"),
         Label.PARTLY: re.compile(rf"(?:{total})(?![a-z]).*|.*(?<![a-z])(?:{total})"),
     }
 

@@ -52,7 +52,7 @@ def drop_notes(table: Table, columns: Columns) -> None:
     last_figures = len(table.rows) - 1
     for at in reversed(wordy):
         last_figures -= at == last_figures
-    notes = [at for at in wordy if _is_note(table, table.rows[at], columns, at > last_figures)]
+    notes = [at for at in wordy if _is_note(table, at, columns, at > last_figures)]
     if notes:
         first = next(filter(None, table.rows[notes[0]]), "")
         table.warnings.append(
@@ -68,7 +68,8 @@ def _has_figure(row: Row, spend: int, conversions: int) -> bool:
     )
 
 
-def _is_note(table: Table, row: Row, columns: Columns, at_foot: bool) -> bool:
+def _is_note(table: Table, at: int, columns: Columns, at_foot: bool) -> bool:
+    row = table.rows[at]
     filled = sum(map(bool, row))
     if row == table.header:
         return True
@@ -76,10 +77,12 @@ def _is_note(table: Table, row: Row, columns: Columns, at_foot: bool) -> bool:
         return False  # a figure that cannot be read is an error, not a note
     if sum(bool(meaning_of(cell).ranks) for cell in row) > 2:
         raise InputError(
-            f"{table.where([table.rows.index(row)])} starts a second table with other columns; "
+            f"{table.where([at])} starts a second table with other columns; "
             "keep one table to a file"
         )
     if columns.option is not None and is_blank(row[columns.option]):
+        return True
+    if at_foot and table.lines[at] in table.short_lines:
         return True
     if columns.time is not None:
         return filled == 1 or not _has_digit(row[columns.time])

@@ -11,6 +11,7 @@ from functools import lru_cache
 from adapters.reports.hints import Hints
 from adapters.reports.table import Table
 from adapters.reports.vocabulary import currency_of, is_missing, meaning_of
+from adapters.reports.wording import quote
 from allocator.ports import ONE, InputError, Micros, to_micros
 
 # Almost every cell: digits, with decimals that cannot be a group of thousands.
@@ -64,6 +65,7 @@ def read_figures(table: Table, column: int, hints: Hints, *, whole: bool = False
     mark: str | None = hints.decimal_mark
     if not mark and any(_EITHER_WAY.fullmatch(_digits(cell)) for cell in dressed):
         mark = _decimal_mark(table, column, cells, whole or in_micros)
+        mark = mark or _customary_mark(table, column, list(cells), hints)
     for cell in dressed:
         try:
             number, sign = _parse(cell, mark, hints)
@@ -170,6 +172,26 @@ def _decimal_mark(table: Table, column: int, cells: Iterable[str], whole: bool) 
         for other in witnesses:
             marks |= _marks_in(set(table.sample(other)), _counts_events(table.header[other]))
     return marks.pop() if len(marks) == 1 else None
+
+
+def _customary_mark(table: Table, column: int, cells: list[str], hints: Hints) -> str | None:
+    """With no proof in the file, how such files are usually written. The user is told."""
+    doubtful = {cell: found[1] for cell in cells if (found := _EITHER_WAY.fullmatch(_digits(cell)))}
+    example, written = next(iter(doubtful.items()))
+    # Prices are not written to three places, and no format writes 1.200 beside a bare 950.
+    priced = _digits(example) != _tidy(example)
+    padded = any(c.endswith("0") for c in doubtful) and any(c.isdigit() and c != "0" for c in cells)
+    if len(set(doubtful.values())) == 1 and (priced or padded):
+        mark = _OTHER_MARK[written]
+    elif table.separator == ",":
+        mark = "."
+    else:
+        return None
+    table.warnings.append(
+        f"Read {quote(example)} in {quote(table.header[column])} with {quote(mark)} as the decimal "
+        f"mark. If that is wrong, set {hints.spell('decimal_mark')}."
+    )
+    return mark
 
 
 def _counts_events(header: str) -> bool:

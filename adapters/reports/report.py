@@ -32,12 +32,14 @@ def read_report(table: Table, hints: Hints) -> History:
     matches_total = leave_out_totals(table, columns, Sums(table, spend, conversions))
     _require_rows(table)
     _check_cells(table, spend, conversions)
+    _warn_of_odd_spend(table, spend)
     unit = keep_one_currency(table, columns, spend, hints)
     periods, whole_spend = _periods(table, columns, hints, spend.of(table), conversions.of(table))
     history = History.from_periods(periods, unit=unit, columns=columns.named(table))
     _warn_of_thin_history(table, columns, history)
     _warn_of_rivals(table, columns, hints, history)
-    return replace(history, spend=whole_spend, warnings=table.warnings, matches_total=matches_total)
+    warnings = list(dict.fromkeys(table.warnings))
+    return replace(history, spend=whole_spend, warnings=warnings, matches_total=matches_total)
 
 
 def _require_rows(table: Table) -> None:
@@ -50,25 +52,35 @@ def _check_cells(table: Table, spend: Figures, conversions: Figures) -> None:
         raise InputError(f"line {min(short)} has fewer cells than the header; is the file cut off?")
     spend.check(table)
     conversions.check(table)
-    header = quote(table.header[spend.column])
-    gaps = [at for at, row in enumerate(table.rows) if row[spend.column] not in spend.values]
-    if len(gaps) == len(table.rows):
-        raise InputError(f"the column {header} has no figures")
-    if gaps:
-        table.warnings.append(
-            f"{header} has no figure on {table.where(gaps)}; that counts as zero."
-        )
+    if not any(cell in spend.values for cell in table.column(spend.column)):
+        raise InputError(f"the column {quote(table.header[spend.column])} has no figures")
+    for figures in spend, conversions:
+        cells = table.column(figures.column)
+        # The platforms leave a count of zero blank, but they always write the spend.
+        gaps = [
+            at
+            for at, cell in enumerate(cells)
+            if cell not in figures.values and (figures is spend or not is_blank(cell))
+        ]
+        if gaps:
+            header = quote(table.header[figures.column])
+            table.warnings.append(
+                f"{header} has no figure on {table.where(gaps)}; that counts as zero."
+            )
+
+
+def _warn_of_odd_spend(table: Table, spend: Figures) -> None:
     paying = [row for row in table.rows if spend.values.get(row[spend.column])]
     if repeats := len(paying) - len(set(paying)):
         table.warnings.append(
             f"Counted every row, though {repeats:,} of them repeat another exactly. "
             "Do two exports overlap?"
         )
-    amounts = set(spend.values.values())
-    in_micros = meaning_of(table.header[spend.column]).in_micros
-    if not in_micros and len(amounts) > 5 and not any(a % (10_000 * ONE) for a in amounts):
+    header, amounts = table.header[spend.column], spend.values.values()
+    cents_in_micros = len(amounts) > 5 and not any(amount % (10_000 * ONE) for amount in amounts)
+    if cents_in_micros and not meaning_of(header).in_micros:
         table.warnings.append(
-            f"Every figure in {header} is a multiple of 10,000. "
+            f"Every figure in {quote(header)} is a multiple of 10,000. "
             'If they are millionths, rename the column "cost_micros".'
         )
 

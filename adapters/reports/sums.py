@@ -35,6 +35,10 @@ class Sums:
         counts_agree = not self._counted[row] or same_count(self.conversions[row], of)
         return counts_agree and self.same_spend(self.spend[row], of)
 
+    def is_multiple(self, stated: Micros, ours: Sum) -> bool:
+        """Whether we have counted the same money at two or more levels."""
+        return any(self.same_spend(stated * levels, ours) for levels in (2, 3, 4))
+
     def same_spend(self, stated: Micros, ours: Sum) -> bool:
         # Among small whole numbers, a difference of one is another figure and not rounding.
         slack = min(_rounding(self._step, ours.rows), max(ours.spend // 200, 2 * _CENT))

@@ -27,6 +27,7 @@ class Table:
     warnings: list[str] = field(default_factory=list)
     # What the file's format calls a place in it.
     place: str = "line"
+    separator: str | None = None
     # Lines with fewer cells than the rest: harmless in a footer, a loss in a row of data.
     short_lines: set[int] = field(default_factory=set)
 

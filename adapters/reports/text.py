@@ -14,7 +14,7 @@ _MARKS = {
     codecs.BOM_UTF16_LE: "utf-16",
     codecs.BOM_UTF16_BE: "utf-16",
 }
-_HEADER_CODE_PAGES = ["cp1252", "cp932", "euc_jp", "mac_roman", "cp850"]
+_HEADER_CODE_PAGES = ["cp1252", "cp932", "euc_jp", "gbk", "mac_roman", "cp850"]
 _NAME_CODE_PAGES = ["cp932", "euc_jp", "cp1251", "gbk", "cp949", "big5", "cp1252"]
 _SAMPLE = 65_536
 _STRAY_BYTE = re.compile("[\udc80-\udcff]")
@@ -95,5 +95,9 @@ def _guess_from_names(data: bytes) -> str:
     # Western accents come one or two at a time, and are too few for statistics to go on.
     if not re.search(rb"[\x80-\xff]{3}|(?:[\x81-\x9f][\x40-\xfc]){2}", sample):
         return "cp1252"
+    high = bytes(byte for byte in sample if byte > 0x7F)
+    # Lower-case Cyrillic fills the top of the range, which double-byte text rarely starts in.
+    if min(high) >= 0xA8 and 3 * sum(byte >= 0xE0 for byte in high) > 2 * len(high):
+        return "cp1251"
     best = from_bytes(sample, cp_isolation=_NAME_CODE_PAGES).best()
     return best.encoding if best else "cp1252"

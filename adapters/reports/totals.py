@@ -24,6 +24,7 @@ def find_totals(table: Table, columns: Columns, marks: Marks, sums: Sums) -> set
     search.labelled_runs()
     search.labelled_sums()
     search.nameless_sums()
+    search.head_of_series()
     return search.totals
 
 
@@ -119,10 +120,20 @@ class _Search:
                 self._lacks(row, at) or cells[row][at] in ("0", cells[others[0]][at])
                 for at in columns.qualifiers
             )
-            large = 10 * self.sums.spend[row] >= 9 * named.spend
+            spend = self.sums.spend[row]
+            large = 10 * spend >= 9 * named.spend or self.sums.is_multiple(spend, named)
             heads = adrift and large and row in (data[0], data[-1])
             if heads or (named.rows > 1 and self.sums.is_sum(row, named)):
                 self.totals.add(row)
+
+    def head_of_series(self) -> None:
+        """With no names at all, Meta's total differs from a day only by repeating its date."""
+        time, cells = self.columns.time, self.table.rows
+        if self.columns.option is None and time is not None and len(cells) > 2:
+            rest = [row for row in self._data() if row]
+            repeats = any(cells[row][time] == cells[0][time] for row in rest)
+            if repeats and self.sums.is_sum(0, self.sums.of(rest)):
+                self.totals.add(0)
 
     def _take_if_sums(self, rows: list[int], spanned: Sequence[int], members: list[int]) -> None:
         """Take those of `rows` that have rows to add up, provided that most of them do add up."""

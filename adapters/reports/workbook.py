@@ -23,6 +23,7 @@ _ROW = re.compile(rb"<(?:\w+:)?row\b")
 _CELL = re.compile(rb"<(?:\w+:)?c[\s/>]")
 # A row's or a cell's address, and whether the element ends there with no content.
 _PLACE = re.compile(rb"""\sr\s*=\s*["']([A-Za-z]{0,9})(\d{1,12})["']([^<>]{0,200}/>)?""")
+_CLAIMED_TEXTS = re.compile(rb"""uniqueCount\s*=\s*["']\+?0*(\d{1,20})""")
 _SHARED_TEXT = re.compile(rb"<(?:\w+:)?si\b")
 _SHARED_USE = re.compile(rb"""\bt\s*=\s*["']s["'][^<>]{0,200}>\s*<(?:\w+:)?v>(\d{1,9})""")
 
@@ -97,6 +98,8 @@ def _refuse_inflation(archive: zipfile.ZipFile) -> None:
         with archive.open(part) as stream:
             xml = stream.read(part.file_size + 1)
         if part.filename.lower().endswith("sharedstrings.xml"):
+            # The library reserves room for as many texts as the file claims to have.
+            check_shape(0, max(map(int, _CLAIMED_TEXTS.findall(xml)), default=0))
             lengths = [len(text) for text in _SHARED_TEXT.split(xml, MAX_CELLS)[1:]]
         elif _ROW.search(xml):
             height, width = _extent(xml)

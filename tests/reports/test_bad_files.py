@@ -86,6 +86,9 @@ BOMBS = {
     "far corner with no address": lambda: rewritten(
         **{SHEET: with_rows(b'<row r="900000"/><row><c r="XFC900001"/><c><v>1</v></c></row>')}
     ),
+    "claimed texts": lambda: rewritten(
+        **{"xl/sharedStrings.xml": lambda _: b'<sst uniqueCount="99999999999999"/>'}
+    ),
     "one text used everywhere": lambda: rewritten(
         **{
             SHEET: with_rows(b'<row><c t="s"><v>0</v></c></row>' * 3000),

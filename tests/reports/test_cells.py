@@ -78,6 +78,11 @@ def test_a_missing_spend_is_zero_and_is_reported(read, cell):
     assert '"Cost" has no figure on line 3' in said(history)
 
 
+def test_a_blank_count_is_plainly_zero_but_a_failed_one_is_reported(read):
+    history = read("Campaign,Cost,Conversions\nA,1,\nB,2,NaN\nC,4,1")
+    assert '"Conversions" has no figure on line 3;' in said(history)
+
+
 def test_a_mark_that_could_mean_either_needs_the_flag(read):
     with pytest.raises(InputError, match=r'line 2: "1.234".*--decimal-mark'):
         read(spends("1.234", "56"))
@@ -100,6 +105,21 @@ def test_a_mark_that_could_mean_either_needs_the_flag(read):
 )
 def test_the_rest_of_the_file_settles_a_mark(read, report, spend):
     assert sums(read(report))[0] == spend
+
+
+@pytest.mark.parametrize(
+    ("report", "spend"),
+    [
+        (spends("R$ 1.234"), 1234),
+        (spends("1.200", "950"), 2150),
+        ("Campaign,Cost,Conversions\nA,1.234,2", 1.234),
+        ('Campaign,Cost,Conversions\nA,"1,234",2', 1234),
+    ],
+    ids=range(4),
+)
+def test_a_mark_taken_from_custom_is_reported(read, report, spend):
+    history = read(report)
+    assert (sums(history)[0], "--decimal-mark" in said(history)) == (spend, True)
 
 
 @pytest.mark.parametrize(

@@ -1,11 +1,14 @@
 import json
 import shutil
+import time
 
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from adapters.reports import History, Period, format_instance, read_history
 from allocator.ports import ONE
+from tests.platforms.bench import make_ad, make_server, make_settings
+from tests.platforms.simulation import toml_table
 from tests.reports.support import DATA, costs
 from tests.support.processes import allocator
 
@@ -50,6 +53,23 @@ def test_the_report_is_never_written_over(tmp_path):
     report = shutil.copy(DATA / "tiktok.csv", tmp_path / "report.json")
     assert allocator("import", report, "-o", report).returncode == 2
     assert report.read_bytes() == (DATA / "tiktok.csv").read_bytes()
+
+
+def test_import_fetches_from_a_channel(tmp_path):
+    kind = "meta lifetime"
+    with make_server(kind, time.time, eager=True, lag=0).on_loopback() as server:
+        server.market.add(make_ad(kind, 101, "warm", time.time()), 80 * ONE, 4 * ONE)
+        channel = {"type": server.type, **make_settings(kind, server, options=None)}
+        (tmp_path / "a.toml").write_text(toml_table("channels.ads", channel))
+        flags = "--config", "a.toml", "--channel", "ads", "--days", 30, "-o", "costs.json"
+        done = allocator("import", *flags, cwd=tmp_path)
+    assert "1 option, 80.00 USD spent, 4 conversions" in done.stdout
+    assert costs(read_history(tmp_path / "costs.json")) == {"warm": [20] * 4}
+
+
+def test_a_report_and_a_channel_exclude_each_other():
+    done = allocator("import", DATA / "tiktok.csv", "--channel", "ads")
+    assert (done.returncode, "either a report" in done.stderr) == (2, True)
 
 
 @settings(max_examples=50)

@@ -23,6 +23,7 @@ def test_a_total_is_left_out_and_confirms_the_sums(read, label):
     ("row", "difference"),
     [
         ("Total,45,3", "a spend of 30.50, but the file's own total is 45.00"),
+        ("Total - account,45,3", "a spend of 30.50, but the file's own total is 45.00"),
         (",45,3", "a spend of 30.50, but the file's own total is 45.00"),
         ("Total,30.5,4", "3 conversions, but the file's own total is 4"),
     ],
@@ -72,6 +73,11 @@ def test_a_nameless_first_row_is_the_total_even_if_it_counts_deleted_rows(read):
     assert sums(read(report)) == (30, 3)
 
 
+def test_the_total_of_a_report_with_no_names_is_left_out(read):
+    report = "Reporting starts,Spend,Results\n2026-01-01,10,2\n2026-01-02,6,1\n2026-01-01,4,1"
+    assert costs(read(report)) == {"(no name)": [4, 6]}
+
+
 def test_merged_labels_belong_to_every_row_they_span(read):
     rows = [
         ["Campaign", "Day", "Cost", "Conversions"],
@@ -83,7 +89,7 @@ def test_merged_labels_belong_to_every_row_they_span(read):
 
 
 @pytest.mark.parametrize(
-    "name", ["Total Fitness", "Brand total", "Total", "Total: Gym", "All", "NA", "Summer"]
+    "name", ["Total 360 Gym", "Brand total", "Total", "Total: Gym", "All", "NA", "Summer"]
 )
 def test_an_option_named_like_a_total_is_kept(read, name):
     rows = f"A,2026-01-01,4,1\n{name},2026-01-01,7,1\nA,2026-01-02,6,1\n{name},2026-01-02,5,1\n"
@@ -113,9 +119,10 @@ def test_a_total_under_a_word_we_do_not_know_is_reported(read):
     )
 
 
-def test_rows_that_double_the_total_are_refused(read):
+@pytest.mark.parametrize("label", ["Grand Total", ""])
+def test_rows_that_double_the_total_are_refused(read, label):
     with pytest.raises(InputError, match="subtotals with no label"):
-        read("Row Labels,Sum of Cost,Sum of Conversions\nA,10,2\nx,4,1\ny,6,1\nGrand Total,10,2")
+        read(f"Row Labels,Sum of Cost,Sum of Conversions\nA,10,2\nx,4,1\ny,6,1\n{label},10,2")
 
 
 def test_a_bulk_sheet_counts_one_level(read):
@@ -126,6 +133,10 @@ def test_a_bulk_sheet_counts_one_level(read):
         Ad Group,Shoes,B,,20,1
         Keyword,Shoes,B,clogs,20,1"""
     assert costs(read(report)) == {"A": [5, 5], "B": [20]}
+
+
+def test_a_footer_with_a_date_is_no_option(read):
+    assert costs(read(DAILY + "A,2026-01-01,4,1\nExported on,2026-01-05")) == {"A": [4]}
 
 
 def test_exports_pasted_together_lose_their_headers_and_report_overlap(read):
