@@ -1,8 +1,8 @@
 """The ledger on PostgreSQL, which several daemons may share. Nothing here waits for ever."""
 
 import asyncio
-from collections.abc import AsyncIterator, Callable
-from contextlib import asynccontextmanager
+from collections.abc import AsyncIterator, Callable, Iterator
+from contextlib import asynccontextmanager, contextmanager
 from functools import partial
 from typing import Any, TypeVar
 
@@ -21,7 +21,6 @@ T = TypeVar("T")
 FROZEN_SECONDS = 4
 # Longer than that, so that waiting behind a frozen daemon is slow rather than a failure.
 ANSWER_SECONDS = 5
-DRIVER_ERRORS = (asyncpg.PostgresError, asyncpg.InterfaceError, asyncpg.InternalClientError)
 
 _MIGRATION_LOCK = int.from_bytes(b"allocato")
 _MIGRATION_POLL_SECONDS = 0.1
@@ -44,6 +43,12 @@ _WRITER_SETUP = f"""
 _READER_SETUP = "SET idle_in_transaction_session_timeout = 0"
 
 
+class _Session(asyncpg.Connection):  # type: ignore[misc]
+    async def close(self, *, timeout: float | None = None) -> None:
+        """Without waiting for a goodbye, which a hung server would never give."""
+        self.terminate()
+
+
 class PostgresDatabase:
     shared = True
 
@@ -58,28 +63,26 @@ class PostgresDatabase:
         )
 
     async def transact(self, work: Callable[[Connection], T]) -> T:
-        try:
+        with translating_errors():
             async with self._writer.begin() as connection:
                 return await connection.run_sync(work)
-        except DBAPIError as error:
-            if getattr(error.orig, "sqlstate", None) == _DEADLOCK:
-                raise RaceError("deadlock with another daemon") from error
-            raise
 
     async def read(self, work: Callable[[Connection], T]) -> T:
-        async with self._reader.connect() as connection:
-            return await connection.run_sync(work)
+        with translating_errors():
+            async with self._reader.connect() as connection:
+                return await connection.run_sync(work)
 
     async def connect(self, setup: str) -> asyncpg.Connection:
         """A session outside the pools, on which `setup` has run."""
         try:
             session = await asyncpg.connect(
-                self._dsn, timeout=ANSWER_SECONDS, command_timeout=ANSWER_SECONDS
+                self._dsn, connection_class=_Session, timeout=ANSWER_SECONDS, command_timeout=ANSWER_SECONDS
             )
-        except (*DRIVER_ERRORS, ValueError, OverflowError) as error:
+        except (ValueError, OverflowError) as error:
             raise ConnectionError(str(error)) from None
         try:
-            await session.execute(setup)
+            # The server gives up too, or abandoned sessions would pile up behind a lock.
+            await session.execute(f"SET statement_timeout = '{ANSWER_SECONDS}s'; {setup}")
         except BaseException:
             session.terminate()
             raise
@@ -121,6 +124,19 @@ async def open_postgres(url: URL, *, writer: bool) -> AsyncIterator[PostgresData
         yield database
     finally:
         await database.close()
+
+
+@contextmanager
+def translating_errors() -> Iterator[None]:
+    """SQLAlchemy lets some of the driver's errors through, and callers know only `FAILURES`."""
+    try:
+        yield
+    except (asyncpg.PostgresError, asyncpg.InterfaceError, asyncpg.InternalClientError) as error:
+        raise ConnectionError(str(error)) from error
+    except DBAPIError as error:
+        if getattr(error.orig, "sqlstate", None) == _DEADLOCK:
+            raise RaceError("deadlock with another daemon") from error
+        raise
 
 
 def _dsn(url: URL) -> str:

@@ -12,7 +12,7 @@ from typing import NamedTuple
 import asyncpg
 import structlog
 
-from allocator.ledger.postgres import DRIVER_ERRORS, FROZEN_SECONDS, PostgresDatabase
+from allocator.ledger.postgres import FROZEN_SECONDS, PostgresDatabase, translating_errors
 from allocator.ledger.streams import Head
 
 NOBODY = 0
@@ -61,22 +61,25 @@ class Seat:
     async def call_roll(self, willing: bool) -> Roll:
         """Keep the seat, or give it up, and see who has what. Raises `OSError` if it cannot."""
         try:
-            session = self._session or await self._connect()
-            if willing != self._seated:
-                self._seated = await session.fetchval(_SIT if willing else _STAND, self.number)
-            await session.execute(_EVICT_FROZEN)
-            # In this order, or a daemon that sat down in between would seem to be gone.
-            heads = await session.fetch(_HEADS)
-            seats = await session.fetch(f"SELECT objid FROM {_SEAT_LOCKS}")
-        except (OSError, *DRIVER_ERRORS) as error:
+            with translating_errors():
+                return await self._call_roll(self._session or await self._connect(), willing)
+        except OSError:
             self.leave()
-            raise error if isinstance(error, OSError) else ConnectionError(error) from None
-        return Roll({name: Head(*head) for name, *head in heads}, {row[0] for row in seats})
+            raise
 
     def leave(self) -> None:
         if self._session:
             self._session.terminate()
         self._session, self._seated = None, False
+
+    async def _call_roll(self, session: asyncpg.Connection, willing: bool) -> Roll:
+        if willing != self._seated:
+            self._seated = await session.fetchval(_SIT if willing else _STAND, self.number)
+        await session.execute(_EVICT_FROZEN)
+        # In this order, or a daemon that sat down in between would seem to be gone.
+        heads = await session.fetch(_HEADS)
+        seats = await session.fetch(f"SELECT objid FROM {_SEAT_LOCKS}")
+        return Roll({name: Head(*head) for name, *head in heads}, {row[0] for row in seats})
 
     async def _connect(self) -> asyncpg.Connection:
         session = self._session = await self._database.connect(_SETUP)

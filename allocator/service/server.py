@@ -41,7 +41,6 @@ async def serving(app: ASGIApp, listener: socket.socket, runner: Runner) -> Asyn
     config = uvicorn.Config(
         app,
         http=cast(type[Connection], partial(Connection, connections)),
-        interface="asgi3",
         lifespan="off",
         ws="none",
         log_config=None,

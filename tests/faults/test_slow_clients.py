@@ -77,10 +77,10 @@ async def test_a_client_that_never_reads_is_cut_off(impatient):
 
 
 async def test_a_client_that_waits_for_the_daemon_is_not(impatient, monkeypatch):
-    async def slowly(*request):
+    async def slowly(scope, receive, send):
         monkeypatch.setattr(connections, "HEADER_SECONDS", 0)
         await asyncio.sleep(0.2)
-        await Response()(*request)
+        await Response()(scope, receive, send)
 
     monkeypatch.setattr(connections, "HEADER_SECONDS", 60)
     async with client_of(slowly) as (reader, writer):

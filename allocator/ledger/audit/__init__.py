@@ -2,12 +2,13 @@
 
 from collections import Counter
 from collections.abc import Iterator
+from contextlib import suppress
 from itertools import islice
 from math import isclose
 from typing import NamedTuple
 
 import msgspec
-from sqlalchemy import Connection, select
+from sqlalchemy import Connection, func, select
 
 from allocator.core import events
 from allocator.core.money import format_count
@@ -43,16 +44,21 @@ class _Claim(NamedTuple):
 def audit(connection: Connection) -> list[Finding]:
     """Everything that is wrong, given one consistent view. It writes nothing."""
     heads = read_heads(connection)
-    names = {*heads, *connection.scalars(select(tables.events.c.campaign).distinct())}
+    names = {*heads, *_campaigns_with_events(connection)}
     findings = []
     for name in sorted(names):
         faults = _check_campaign(connection, name, heads[name].version if name in heads else 0)
         findings += [Finding(name, fault) for fault in islice(faults, MAX_FINDINGS_OF_A_KIND)]
-    try:
+    with suppress(DamagedLedgerError):  # which is among the findings already
         findings += islice(_check_register(connection, names), MAX_FINDINGS_OF_A_KIND)
-    except DamagedLedgerError:
-        return findings  # which name the damage already
     return findings
+
+
+def _campaigns_with_events(connection: Connection) -> Iterator[str]:
+    """A step through the index for each, where DISTINCT would read every event in one query."""
+    column, name = tables.events.c.campaign, ""
+    while name := connection.scalar(select(func.min(column)).where(column > name)) or "":
+        yield name
 
 
 def _check_campaign(connection: Connection, name: str, head: int) -> Iterator[str]:
