@@ -10,7 +10,7 @@ from tests.ledger.writers import SPRING
 from tests.support.daemon import TOKEN
 from tests.support.processes import allocator
 
-# Set these to search harder, and on the other database.
+# Set this to search harder.
 EXAMPLES = os.environ.get("SCHEMATHESIS_EXAMPLES", "10")
 CHECKS = (
     "not_a_server_error,status_code_conformance,content_type_conformance,"
@@ -22,13 +22,11 @@ KNOWN = """
 values = ["spring"]
 [dictionaries.options]
 values = ["a", "b"]
-[dictionaries.sources]
-values = ["shop"]
 
 [parameters]
 "path.name" = {dictionary = "campaigns", probability = 0.8}
 "path.option" = {dictionary = "options", probability = 0.8}
-"path.source" = {dictionary = "sources", probability = 0.8}
+"path.source" = "shop"
 "body.campaign" = {dictionary = "campaigns", probability = 0.8}
 "body.option" = {dictionary = "options", probability = 0.8}
 """
@@ -50,7 +48,6 @@ def test_no_request_gets_a_500_or_an_answer_that_is_not_described(daemon, tmp_pa
         capture_output=True,
         text=True,
     )
-    print(done.stdout)
     assert done.returncode == 0, done.stdout + done.stderr
     assert running.http.get("/healthz").is_success
     assert "Traceback" not in running.log

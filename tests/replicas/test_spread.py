@@ -1,0 +1,31 @@
+from collections import Counter
+
+from hypothesis import given
+from hypothesis import strategies as st
+
+from allocator.service.ownership import spread
+
+NAMES = st.sampled_from("abcdefghijkl")
+
+
+@given(
+    st.dictionaries(NAMES, st.integers(0, 6)),
+    st.sets(st.integers(1, 6), min_size=1),
+    st.sets(NAMES),
+)
+def test_every_campaign_gets_a_seat_and_the_active_ones_are_shared_evenly(owners, seats, active):
+    after = owners | spread(owners, seats, active)
+    assert set(after.values()) <= seats
+    loads = Counter(dict.fromkeys(seats, 0))
+    loads.update(seat for name, seat in after.items() if name in active)
+    assert max(loads.values()) - min(loads.values()) <= 1
+    assert spread(after, seats, active) == {}
+
+
+def test_a_newcomer_is_given_its_share_and_nothing_else_moves():
+    owners = {"a": 1, "b": 1, "c": 1, "d": 2, "e": 2, "f": 2, "done": 1}
+    assert spread(owners, {1, 2, 3}, "abcdef") == {"c": 3, "f": 3}
+
+
+def test_with_no_seat_nothing_moves():
+    assert spread({"a": 1}, set(), "a") == {}
