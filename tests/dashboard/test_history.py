@@ -49,7 +49,7 @@ async def test_a_long_ledger_is_read_in_parts_and_each_event_only_once(runner, h
     await pause(runner)
     folded, apply = [], history.History.apply
     with pytest.MonkeyPatch.context() as patch:
-        patch.setattr(history, "_EVENTS_PER_READ", 2)
+        patch.setattr(history, "_EVENTS_PER_READ", 5)
         patch.setattr(history.History, "apply", lambda h, e: folded.append(e) or apply(h, e))
         assert 0 < (await histories.past("spring")).share_read < 1
         for _ in range(5):

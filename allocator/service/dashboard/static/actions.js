@@ -37,16 +37,20 @@ export function changeTerms(status) {
   const fields = {
     title: `Change ${status.name}`,
     budget: `Budget, in ${status.unit}`,
-    note: `So far: ${counted(status.conversions, "conversion")} for ${money(status.spent)} ${status.unit}.`,
+    note: `So far: ${counted(status.conversions, "conversion")} for ${money(status.spent)}.`,
   };
-  ask(dialog, fields, () => review(status, readChange(status, target.value.trim(), budget.value.trim())));
+  ask(dialog, fields, () =>
+    review(status, readChange(status, target.value.trim(), budget.value.trim())),
+  );
 }
 
 /** Only what was edited is sent, so that a colleague's change to the other field stands. */
 function readChange(status, target, budget) {
   // A comma is a decimal point in half the world, so it is refused and not guessed at.
-  if (!/^0*[1-9]\d*$/.test(target)) throw new Error("write the target as a whole number above zero, such as 1500");
-  if (!/^\d+(\.\d{1,6})?$/.test(budget)) throw new Error("write the budget with no commas, such as 2500.50");
+  if (!/^0*[1-9]\d*$/.test(target))
+    throw new Error("write the target as a whole number above zero, such as 1500");
+  if (!/^\d+(\.\d{1,6})?$/.test(budget))
+    throw new Error("write the budget with no commas, such as 2500.50");
   const change = {};
   if (Number(target) !== status.target) change.target = Number(target);
   if (exactMoney(budget) !== exactMoney(status.budget)) change.budget = budget;
@@ -57,7 +61,10 @@ function readChange(status, target, budget) {
 function review(status, change) {
   const { target, budget } = change;
   const reached = target <= status.conversions;
-  const lifted = status.state === "done" ? target > status.target : status.state === "out_of_budget" && Number(budget) > status.budget;
+  const lifted =
+    status.state === "done"
+      ? target > status.target
+      : status.state === "out_of_budget" && Number(budget) > status.budget;
   const lines = [
     target && `Target: from ${count(status.target)} to ${counted(target, "conversion")}.`,
     budget && `Budget: from ${exactMoney(status.budget)} to ${exactMoney(budget)} ${status.unit}.`,
@@ -65,8 +72,15 @@ function review(status, change) {
     lifted && !reached && "The campaign has stopped, and this starts it again.",
     moneyLine(status),
   ];
-  const question = { title: `Change ${status.name}?`, lines, verb: "Confirm", grave: status.mode === "live" };
-  return confirm(question, () => act("change", { campaign: status.name, ...change }, `Changed ${status.name}.`));
+  const question = {
+    title: `Change ${status.name}?`,
+    lines,
+    verb: "Confirm",
+    grave: status.mode === "live",
+  };
+  return confirm(question, () =>
+    act("change", { campaign: status.name, ...change }, `Changed ${status.name}.`),
+  );
 }
 
 export function assignStray(stray, campaigns) {
@@ -83,27 +97,38 @@ export function assignStray(stray, campaigns) {
       fill(dialog, { fault: sentence(error.message) });
     }
   }
-  offer(campaign, campaigns.map(({ name }) => name), stray.hints?.campaign);
+  offer(
+    campaign,
+    campaigns.map(({ name }) => name),
+    stray.hints?.campaign,
+  );
   campaign.onchange = listOptions;
   listOptions();
   ask(dialog, { title: `Assign ${stray.id}` }, () =>
-    act("assign", { id: stray.id, campaign: campaign.value, option: option.value }, `Counted for ${option.value}.`),
+    act(
+      "assign",
+      { id: stray.id, campaign: campaign.value, option: option.value },
+      `Counted for ${option.value}.`,
+    ),
   );
 }
 
 function offer(select, names, hinted) {
   select.replaceChildren(new Option("Choose…", ""));
-  for (const name of names) select.add(new Option(name, name, false, name === hinted || names.length === 1));
+  for (const name of names)
+    select.add(new Option(name, name, false, name === hinted || names.length === 1));
 }
 
 export function dismissStray({ id }) {
   const lines = ["It will never count as a conversion. This cannot be undone."];
-  confirm({ title: `Dismiss ${id}?`, lines, verb: "Dismiss", grave: true }, () => act("dismiss", { id }, "Dismissed."));
+  confirm({ title: `Dismiss ${id}?`, lines, verb: "Dismiss", grave: true }, () =>
+    act("dismiss", { id }, "Dismissed."),
+  );
 }
 
 find("#stop-all").addEventListener("click", () => {
   const lines = [
-    "Every campaign is paused, and its channels are told to stop. An ad platform may take a little while to do so.",
+    "Every campaign is paused and its channels are told to stop, which can take them a moment.",
     "Nothing is lost. Each campaign can be resumed on its own page.",
   ];
   const question = { title: "Stop all spending?", lines, verb: "Stop everything", grave: true };

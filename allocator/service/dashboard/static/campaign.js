@@ -5,7 +5,18 @@ import { clearCosts, setUnit } from "./costs.js";
 import { badge, fill, find, gauge, list, write } from "./dom.js";
 import { Table } from "./table.js";
 import { clearTanks, showTanks } from "./tanks.js";
-import { NONE, costEach, count, counted, duration, isActive, money, percent, sentence, stateOf } from "./words.js";
+import {
+  NONE,
+  costEach,
+  count,
+  counted,
+  duration,
+  isActive,
+  money,
+  percent,
+  sentence,
+  stateOf,
+} from "./words.js";
 
 const BUDGET_OUTLOOK = {
   true: "The budget should last.",
@@ -14,6 +25,8 @@ const BUDGET_OUTLOOK = {
 };
 
 const page = find("#campaign");
+
+const outOf = (some, options) => `${count(some)} of ${counted(options.length, "option")}`;
 
 const table = new Table(find("#options"), {
   template: "option-row",
@@ -50,7 +63,10 @@ export function clearCampaign() {
 }
 
 export function showCampaign(status) {
-  const mostSpent = Object.values(status.options).reduce((most, { spent }) => Math.max(most, spent), 0);
+  const mostSpent = Object.values(status.options).reduce(
+    (most, { spent }) => Math.max(most, spent),
+    0,
+  );
   const options = Object.entries(status.options).map(([name, option]) => ({
     ...option,
     name,
@@ -68,7 +84,9 @@ export function showCampaign(status) {
   showSpend(status);
   showAverage(status, options);
   fill(find("#forecast"), forecast(status));
-  fill(find("#options"), { about: `The audiences or ad sets that share the budget. Money is in ${status.unit}.` });
+  fill(find("#options"), {
+    about: `The audiences or ad sets that share the budget. Money is in ${status.unit}.`,
+  });
   setUnit(status.unit);
   showTanks(status, options);
   table.show(options);
@@ -85,11 +103,18 @@ function showState(status, options) {
   const stuck = options.filter((option) => option.set_aside).length;
   const warnings = [...(status.forecast?.warnings ?? [])];
   if (stuck && active && !reason) {
-    warnings.push(`A channel is failing, so ${count(stuck)} of ${counted(options.length, "option")} can take no money for now.`);
+    warnings.push(`A channel is failing, so ${outOf(stuck, options)} can take no money for now.`);
   }
-  list(find("#warnings"), [...warnings.entries()], "warning", ([index]) => index, (line, [, text]) => write(line, text));
+  list(
+    find("#warnings"),
+    [...warnings.entries()],
+    "warning",
+    ([index]) => index,
+    (line, [, text]) => write(line, text),
+  );
 
-  const hasRoom = status.conversions < status.target && Number(status.authorized) < Number(status.budget);
+  const hasRoom =
+    status.conversions < status.target && Number(status.authorized) < Number(status.budget);
   const button = find("#switch");
   button.hidden = !(active || state === "paused" || (hasRoom && state !== "exhausted"));
   button.className = active ? "" : "primary";
@@ -110,12 +135,17 @@ function showProgress({ conversions, target, forecast }) {
 }
 
 function showSpend({ spent, authorized, budget, daily_cap, unit }) {
+  const left = Math.max(0, budget - Math.max(spent, authorized));
   const notes = [
-    spent - budget > 0 ? `${money(spent - budget)} over budget` : `${money(budget - spent)} left`,
+    spent - budget > 0 ? `${money(spent - budget)} over budget` : `${money(left)} left`,
     authorized - spent > 0 && `${money(authorized - spent)} reserved`,
     daily_cap && `at most ${money(daily_cap)} a day`,
   ];
-  fill(find("#spend"), { value: money(spent), of: `of ${money(budget)} ${unit}`, note: notes.filter(Boolean).join(" · ") });
+  fill(find("#spend"), {
+    value: money(spent),
+    of: `of ${money(budget)} ${unit}`,
+    note: notes.filter(Boolean).join(" · "),
+  });
   gauge(find("#spend progress"), spent, budget);
 }
 
@@ -125,7 +155,10 @@ function showAverage(status, options) {
   fill(find("#average"), {
     value: money(each),
     of: each === null ? "" : status.unit,
-    note: each === null ? "No conversions yet" : `The average so far. ${count(converting)} of ${counted(options.length, "option")} converted.`,
+    note:
+      each === null
+        ? "No conversions yet"
+        : `The average so far. ${outOf(converting, options)} converted.`,
   });
 }
 
@@ -133,7 +166,9 @@ function forecast({ conversions, target, unit, reason, forecast: outlook }) {
   if (conversions >= target) return { value: "Reached", of: "", note: "Nothing more to spend" };
   const cost = outlook?.cost_to_target;
   if (!cost) return { value: NONE, of: "", note: "Too few conversions to tell yet" };
-  const time = !reason && outlook.seconds_to_target ? `, in about ${duration(outlook.seconds_to_target)}` : "";
-  const note = `Likely ${money(cost.low)} to ${money(cost.high)}${time}. ${BUDGET_OUTLOOK[outlook.budget_suffices]}`;
+  const time =
+    !reason && outlook.seconds_to_target ? `, in about ${duration(outlook.seconds_to_target)}` : "";
+  const range = `${money(cost.low)} to ${money(cost.high)}`;
+  const note = `Likely ${range}${time}. ${BUDGET_OUTLOOK[outlook.budget_suffices]}`;
   return { value: money(cost.value), of: `${unit} more`, note };
 }

@@ -30,7 +30,7 @@ export function showCampaigns(statuses) {
     status,
     name: status.name,
     reason: status.state === "done" && status.conversions >= status.target ? null : status.reason,
-    state: Object.values(STATES).indexOf(stateOf(status)),
+    state: Object.values(STATES).indexOf(stateOf(status)) - (status.mode === "live" ? 0.5 : 0),
     mode: status.mode,
     progress: status.conversions / status.target,
     used: status.spent / status.budget,

@@ -13,18 +13,26 @@ export class Refusal extends Error {
 export const get = (route, query = {}) => call(`${route}?${new URLSearchParams(query)}`, {});
 
 export function send(route, body = {}, method = "POST") {
-  return call(route, { method, headers: { "Content-Type": "application/json" }, body: JSON.stringify(body) });
+  return call(route, {
+    method,
+    headers: { "Content-Type": "application/json" },
+    body: JSON.stringify(body),
+  });
 }
 
 async function call(route, options) {
   let answer, content;
   try {
-    answer = await fetch(`dashboard/${route}`, { ...options, signal: AbortSignal.timeout(TIMEOUT_MS) });
+    answer = await fetch(`dashboard/${route}`, {
+      ...options,
+      signal: AbortSignal.timeout(TIMEOUT_MS),
+    });
     content = answer.status === 204 ? null : await answer.json();
   } catch {
     throw new Refusal(0, "no answer came from the daemon, so this may or may not have been done");
   }
-  if (!answer.ok) throw new Refusal(answer.status, content?.detail ?? `the answer was ${answer.status}`);
+  if (!answer.ok)
+    throw new Refusal(answer.status, content?.detail ?? `the answer was ${answer.status}`);
   return content;
 }
 
@@ -67,6 +75,7 @@ export class Poll {
   #whenVisible(round) {
     if (round !== this.#round) return;
     if (!document.hidden) this.now();
-    else document.addEventListener("visibilitychange", () => this.#whenVisible(round), { once: true });
+    else
+      document.addEventListener("visibilitychange", () => this.#whenVisible(round), { once: true });
   }
 }

@@ -14,31 +14,40 @@ export function toast(text, tone = "good") {
   toastTimer = setTimeout(() => write(element, ""), TOAST_MS[tone]);
 }
 
-/** Opens a dialog. It stays open, showing why, if `submit` throws; and also if that returns false. */
+/** True once `submit` has succeeded. The dialog stays open if that throws or returns false. */
 export function ask(dialog, fields, submit) {
   const form = find("form", dialog);
   let busy = false;
   fill(form, { ...fields, fault: "" });
-  find("[value=cancel]", form).onclick = () => dialog.close();
-  form.onsubmit = async (event) => {
-    event.preventDefault();
-    if (busy) return;
-    busy = true;
-    fill(form, { fault: "" });
-    try {
-      if ((await submit(form.elements)) !== false) dialog.close("done");
-    } catch (error) {
-      if (dialog.open) fill(form, { fault: sentence(error.message) });
-      else toast(error.message, "bad");
-    }
-    busy = false;
-  };
-  dialog.returnValue = "";
   dialog.showModal();
-  return new Promise((resolve) => (dialog.onclose = () => resolve(dialog.returnValue === "done")));
+  return new Promise((resolve) => {
+    // Not the close event, which comes so late that the dialog may be open again.
+    const leave = (done) => {
+      dialog.close();
+      resolve(done);
+    };
+    dialog.oncancel = find("[value=cancel]", form).onclick = () => {
+      // What has been sent cannot be called back, so its answer is awaited.
+      if (!busy) leave(false);
+      return false;
+    };
+    form.onsubmit = async (event) => {
+      event.preventDefault();
+      if (busy) return;
+      busy = true;
+      fill(form, { fault: "" });
+      try {
+        if ((await submit()) !== false) leave(true);
+      } catch (error) {
+        if (dialog.open) fill(form, { fault: sentence(error.message) });
+        else toast(error.message, "bad");
+      }
+      busy = false;
+    };
+  });
 }
 
-/** True once `act` has been agreed to and done. Cancel has the focus, so a stray Enter does nothing. */
+/** True once `act` is agreed to and done. Cancel has the focus, so a stray Enter does nothing. */
 export function confirm({ title, lines, verb, grave = false }, act) {
   const dialog = find("#confirm");
   const paragraph = (textContent) => Object.assign(document.createElement("p"), { textContent });

@@ -3,14 +3,16 @@
 
 export const find = (selector, root = document) => root.querySelector(selector);
 
-export const stamp = (template) => find(`template#${template}`).content.firstElementChild.cloneNode(true);
+export const stamp = (template) =>
+  find(`template#${template}`).content.firstElementChild.cloneNode(true);
 
 export function write(element, text) {
   if (element.textContent !== (text ?? "")) element.textContent = text ?? "";
 }
 
 export function fill(root, fields) {
-  for (const [field, text] of Object.entries(fields)) write(find(`[data-field=${field}]`, root), text);
+  for (const [field, text] of Object.entries(fields))
+    write(find(`[data-field=${field}]`, root), text);
 }
 
 export function badge(element, { label, tone }) {
@@ -36,8 +38,10 @@ export function list(parent, items, template, keyOf, draw) {
   items.forEach((item, index) => {
     const child = children.get(keyOf(item)) ?? stamp(template);
     keys.set(child, keyOf(item));
-    if (parent.children[index] !== child) parent.insertBefore(child, parent.children[index] ?? null);
+    if (parent.children[index] !== child)
+      parent.insertBefore(child, parent.children[index] ?? null);
     draw(child, item);
   });
-  if (focused !== document.activeElement && parent.contains(focused)) focused.focus({ preventScroll: true });
+  if (focused !== document.activeElement && parent.contains(focused))
+    focused.focus({ preventScroll: true });
 }

@@ -75,7 +75,10 @@ function enter({ name, scopes }) {
   signIn.reset();
   signIn.hidden = true;
   document.body.dataset.scopes = scopes.join(" ");
-  write(find("#visitor"), `Signed in with ${name}${scopes.includes("operate") ? "" : ", to look only"}`);
+  write(
+    find("#visitor"),
+    `Signed in with ${name}${scopes.includes("operate") ? "" : ", to look only"}`,
+  );
   find("#account").hidden = false;
   navigate();
 }
@@ -106,7 +109,8 @@ function showOverview(answer) {
   announce("#trouble", answer.trouble);
   showMode(status ? [status] : campaigns, campaigns);
   if (page === "list") showCampaigns(campaigns);
-  if (page === "campaign") showCampaign({ ...status, ...campaigns.find(({ name }) => name === status.name) });
+  if (page === "campaign")
+    showCampaign({ ...status, ...campaigns.find(({ name }) => name === status.name) });
   if (page === "campaign" && !past.active) past.now();
   showChannels(answer.channels);
   showStrays(answer);
@@ -122,14 +126,16 @@ function showMode(shown, all) {
   document.title = [chosen(), MODES[mode]?.label, "allocator"].filter(Boolean).join(" · ");
   if (!mode) return;
   let { about } = MODES[mode];
-  if (mode === "live" && real(shown) < shown.length) about = `It pays for ${real(shown)} of these ${shown.length} campaigns.`;
+  if (mode === "live" && real(shown) < shown.length)
+    about = `It pays for ${real(shown)} of these ${shown.length} campaigns.`;
   if (mode !== "live" && real(all)) about = "Other campaigns here use real money.";
   find("#mode").dataset.tone = MODES[mode].tone;
   fill(find("#mode"), { label: `${MODES[mode].label}.`, about });
 }
 
 function showLost(error) {
-  const cause = error.status === 503 ? "The daemon cannot read its ledger." : "Lost contact with the daemon.";
+  const cause =
+    error.status === 503 ? "The daemon cannot read its ledger." : "Lost contact with the daemon.";
   announce("#lost", `${cause} ${lastWord} Trying again…`);
 }
 

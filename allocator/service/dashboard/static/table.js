@@ -26,7 +26,9 @@ export class Table {
       button.addEventListener("click", () => this.#turnTo(this.#page + Number(button.value)));
     }
     for (const heading of this.headings) {
-      const button = Object.assign(document.createElement("button"), { textContent: heading.textContent });
+      const button = Object.assign(document.createElement("button"), {
+        textContent: heading.textContent,
+      });
       button.addEventListener("click", () => this.#sortBy(heading));
       heading.replaceChildren(button);
     }
@@ -93,6 +95,8 @@ export class Table {
       button.setAttribute("aria-disabled", this.#page === (button.value > 0 ? last : 0));
     }
     const range = `${count(start + 1)} to ${count(start + shown.length)} of ${count(total)}`;
-    fill(this.pager, { range: total ? range : this.#rows.length ? "Nothing matches." : this.empty });
+    fill(this.pager, {
+      range: total ? range : this.#rows.length ? "Nothing matches." : this.empty,
+    });
   }
 }

@@ -1,4 +1,4 @@
-// The thesis's picture: each option's stash fills toward the water level, and drains at a conversion.
+// The thesis's picture: each stash fills toward the water level, and drains at a conversion.
 
 import { chart, colour } from "./charts.js";
 import { fill, find, list, write } from "./dom.js";
@@ -22,12 +22,30 @@ const skyline = chart(find("canvas", card), {
   type: "bar",
   data: {
     datasets: [
-      { label: "Stash", data: [], order: 1, barPercentage: 1, categoryPercentage: 1, backgroundColor: () => colour("water") },
-      { label: "Water level", data: [], type: "line", pointRadius: 0, borderWidth: 1.5, borderDash: [5, 4], borderColor: () => colour("ink") },
+      {
+        label: "Stash",
+        data: [],
+        order: 1,
+        barPercentage: 1,
+        categoryPercentage: 1,
+        backgroundColor: () => colour("water"),
+      },
+      {
+        label: "Water level",
+        data: [],
+        type: "line",
+        pointRadius: 0,
+        borderWidth: 1.5,
+        borderDash: [5, 4],
+        borderColor: () => colour("ink"),
+      },
     ],
   },
   options: {
-    scales: { x: { display: false }, y: { display: false, beginAtZero: true, bounds: "data", grace: "5%" } },
+    scales: {
+      x: { display: false },
+      y: { display: false, beginAtZero: true, bounds: "data", grace: "5%" },
+    },
     plugins: { legend: { display: false }, tooltip: { displayColors: false } },
   },
 });
@@ -43,12 +61,20 @@ export function showTanks(status, options) {
   const brim = HEADROOM * Math.max(level, ...shown.map(({ stash }) => stash)) || 1;
   const last = status.last_increment;
   pool.style.setProperty("--level", level / brim);
-  list(find(".tanks", card), shown, "tank", ({ name }) => name, (tank, option) => pour(tank, option, brim));
+  list(
+    find(".tanks", card),
+    shown,
+    "tank",
+    ({ name }) => name,
+    (tank, option) => pour(tank, option, brim),
+  );
   fill(card, {
     about: explain(status.policy),
     level: `Water level ${money(level)} ${status.unit}`,
     latest: last && `Last paid: ${last.option}, ${moment(Date.parse(last.at) / 1000)}. ${last.why}`,
-    crowd: `Above, ${shown.length} of those that convert most. Below, all ${count(options.length)}, from emptiest to fullest.`,
+    crowd:
+      `Above, ${shown.length} of those that convert most. ` +
+      `Below, all ${count(options.length)}, from emptiest to fullest.`,
   });
   find("#skyline").hidden = shown.length === options.length;
   if (shown.length < options.length) showSkyline(options, level);
@@ -57,13 +83,16 @@ export function showTanks(status, options) {
 function explain(policy) {
   const stash = "Each tank is an option's stash: the money it has had since its last conversion.";
   return policy === "balgreedy"
-    ? `${stash} The emptiest is filled first, up to the water level, and a conversion drains it. So cheap options get the most.`
-    : `${stash} A conversion drains it. The ${policy} policy decides which to fill, so some may pass the water level.`;
+    ? `${stash} The emptiest is filled first, up to the water level, and a conversion drains it. ` +
+        "So cheap options get the most."
+    : `${stash} A conversion drains it. The ${policy} policy decides which to fill, ` +
+        "so some may pass the water level.";
 }
 
 /** Those on show have a head start, so that the tanks do not keep changing places. */
 function choose(options, room) {
-  const merit = ({ name, conversions }) => (featured.has(name) ? HEAD_START * conversions + 0.5 : conversions);
+  const merit = ({ name, conversions }) =>
+    featured.has(name) ? HEAD_START * conversions + 0.5 : conversions;
   const ranked = options.toSorted((one, other) => merit(other) - merit(one));
   const shown = ranked.slice(0, room).sort(byName);
   featured = new Set(shown.map(({ name }) => name));
@@ -74,7 +103,13 @@ function pour(tank, option, brim) {
   const { name, stash, conversions } = option;
   const height = Math.max(0, stash) / brim;
   const before = seen.get(tank) ?? { height, conversions };
-  const idle = option.exhausted ? "exhausted" : option.paused ? "paused" : option.set_aside ? "channel failing" : null;
+  const idle = option.exhausted
+    ? "exhausted"
+    : option.paused
+      ? "paused"
+      : option.set_aside
+        ? "channel failing"
+        : null;
   seen.set(tank, { height, conversions });
   tank.title = name;
   tank.classList.toggle("idle", Boolean(idle));
@@ -90,13 +125,18 @@ function pour(tank, option, brim) {
   }
   if (gained > 0) {
     write(find(".splash", tank), `+${count(gained)}`);
-    find(".splash", tank).animate({ opacity: [1, 1, 0], translate: ["0 0", "0 -1.5rem"] }, 2 * MOTION_MS);
+    find(".splash", tank).animate(
+      { opacity: [1, 1, 0], translate: ["0 0", "0 -1.5rem"] },
+      2 * MOTION_MS,
+    );
   }
 }
 
 function showSkyline(options, level) {
   const every = Math.ceil(options.length / MOST_BARS);
-  const bars = options.toSorted((one, other) => one.stash - other.stash).filter((_, index) => index % every === 0);
+  const bars = options
+    .toSorted((one, other) => one.stash - other.stash)
+    .filter((_, index) => index % every === 0);
   const [stashes, water] = skyline.data.datasets;
   skyline.data.labels = bars.map(({ name }) => name);
   stashes.data = bars.map(({ stash }) => stash);

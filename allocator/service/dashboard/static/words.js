@@ -18,7 +18,8 @@ export const MODES = {
 };
 export const NONE = "–";
 
-export const stateOf = ({ state, reason }) => STATES[state === "running" && reason ? "held_up" : state];
+export const stateOf = ({ state, reason }) =>
+  STATES[state === "running" && reason ? "held_up" : state];
 
 export const isActive = ({ state }) => state === "running" || state === "waiting";
 
@@ -43,7 +44,11 @@ export function sentence(text) {
 }
 
 export function duration(seconds) {
-  const units = [["day", 86400], ["hour", 3600], ["minute", 60]];
+  const units = [
+    ["day", 86400],
+    ["hour", 3600],
+    ["minute", 60],
+  ];
   const [unit, length] = units.find(([, each]) => seconds >= 2 * each) ?? ["second", 1];
   return counted(Math.max(1, Math.round(seconds / length)), unit);
 }
