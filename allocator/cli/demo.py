@@ -1,6 +1,7 @@
 """The real daemon on a simulated market, then its bill beside two yardsticks."""
 
 import asyncio
+import errno
 import os
 import signal
 import sys
@@ -43,10 +44,17 @@ _LINES_WHEN_PIPED = 10
 _LAST_LOOK_SECONDS = 1
 
 
+class _Console(Console):
+    def on_broken_pipe(self) -> None:
+        """Rich would raise SystemExit, which tears through the event loop and skips the drain."""
+        self.quiet = True
+        raise BrokenPipeError(errno.EPIPE, "the reader has gone")
+
+
 async def run_demo(seed: int, keep_serving: bool) -> bool:
     """False if the daemon failed."""
     configure_logging("warning", "text")
-    console, token = Console(highlight=False, markup=False), token_urlsafe()
+    console, token = _Console(highlight=False, markup=False), token_urlsafe()
     document = {
         "listen": "127.0.0.1:0",
         "api_token": token,

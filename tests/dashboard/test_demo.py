@@ -17,7 +17,7 @@ from tests.support.processes import ALLOCATOR
 @contextmanager
 def demo(folder, *flags):
     """A running demo, with its link and the folder that its ledger is in."""
-    pipes = {"stdout": subprocess.PIPE, "stderr": subprocess.STDOUT, "encoding": "utf-8"}
+    pipes = {"stdout": subprocess.PIPE, "stderr": subprocess.PIPE, "encoding": "utf-8"}
     env = os.environ | {"TMPDIR": str(folder)}
     with subprocess.Popen([ALLOCATOR, "demo", *flags], cwd=folder, env=env, **pipes) as process:
         try:
@@ -44,7 +44,7 @@ def test_the_demo_signs_a_browser_in_compares_its_bill_and_leaves_nothing(tmp_pa
         assert "code" not in tab.page.url
         tab.page.close()
         output = run.process.stdout.read()
-        assert run.process.wait() == 0, output
+        assert run.process.wait() == 0, run.process.stderr.read()
     assert "\x1b" not in output
     assert len(re.findall(r"for +[\d.]+: broad \d+", output)) > 1
     balgreedy, even, optimum = map(float, re.findall(r"([\d.]+) +\d+%$", output, re.M))
@@ -55,11 +55,17 @@ def test_the_demo_signs_a_browser_in_compares_its_bill_and_leaves_nothing(tmp_pa
     assert not (run.ledger and run.ledger.exists())
 
 
-@pytest.mark.parametrize("how", [signal.SIGINT, signal.SIGHUP])
-def test_an_interrupted_demo_leaves_nothing(tmp_path, how):
+@pytest.mark.parametrize(
+    ("interrupt", "exit_code"),
+    [
+        pytest.param(lambda process: process.send_signal(signal.SIGHUP), 0, id="closed terminal"),
+        pytest.param(lambda process: process.stdout.close(), 1, id="closed pipe"),
+    ],
+)
+def test_an_interrupted_demo_ends_quietly_and_leaves_nothing(tmp_path, interrupt, exit_code):
     with demo(tmp_path, "--keep-serving") as run:
-        run.process.send_signal(how)
-        assert "Traceback" not in run.process.stdout.read()
-        assert run.process.wait() == 0
+        interrupt(run.process)
+        assert "Traceback" not in run.process.stderr.read()
+        assert run.process.wait() == exit_code
     assert not any(tmp_path.iterdir())
     assert not (run.ledger and run.ledger.exists())

@@ -35,7 +35,7 @@ const table = new Table(find("#options"), {
     const { name, status, estimate } = option;
     fill(row, {
       name,
-      // Its channel's turn comes and goes at every tick, and the unspent sum says as much.
+      // Its channel's turn comes and goes at every tick, and the reserved sum says as much.
       reason: option.reason?.startsWith("waiting") ? "" : sentence(option.reason),
       share: percent(option.share),
       spent: money(option.spent),
@@ -44,7 +44,7 @@ const table = new Table(find("#options"), {
       next: money(option.next),
       range: estimate && `${money(estimate.low)} to ${money(estimate.high)}`,
       stash: money(option.stash),
-      unspent: option.unspent > 0 ? `${money(option.unspent)} unspent` : "",
+      unspent: option.unspent > 0 ? `${money(option.unspent)} reserved` : "",
     });
     gauge(find("progress", row), option.spent, option.mostSpent);
     const button = find("button", row);
