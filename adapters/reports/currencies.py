@@ -31,9 +31,10 @@ def keep_one_currency(table: Table, columns: Columns, spend: Figures, hints: Hin
     wanted = hints.currency and _code(hints.currency)
     stated = _stated(table, columns)
     codes = _row_currencies(table, columns, spend)
-    amounts = spend.of(table)
-    paid = {code for code, amount in zip(codes, amounts, strict=True) if code and amount}
-    found = sorted(paid or set(filter(None, codes)))
+    found = sorted(set(codes) - {""})
+    if len(found) > 1:  # an account that spent nothing mixes nothing
+        paid = {code for code, amount in zip(codes, spend.of(table), strict=True) if amount}
+        found = sorted(paid - {""}) or found
     if len(found) <= 1:
         unit = stated or next((code for code in found if currency_of(code)), None)
         if stated and found and currency_of(found[0]) and found[0] != stated:

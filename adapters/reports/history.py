@@ -3,6 +3,7 @@
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
 from datetime import datetime
+from operator import attrgetter
 from typing import NamedTuple, Self
 
 from adapters.reports.names import valid_names
@@ -47,15 +48,11 @@ class History:
     ) -> Self:
         """From each option's periods in any order. Those with the same start are added up."""
         options = sorted(periods)
-        merged = {
-            name: _in_time_order(periods[option])
-            for name, option in zip(valid_names(options), options, strict=True)
-        }
-        instance = {
-            option: Costs.from_periods((period.spend, period.conversions) for period in each)
-            for option, each in merged.items()
-        }
-        spend = sum(period.spend for each in merged.values() for period in each)
+        merged, instance, spend = {}, {}, 0
+        for name, option in zip(valid_names(options), options, strict=True):
+            own = merged[name] = _in_time_order(periods[option])
+            instance[name] = Costs.from_periods((each.spend, each.conversions) for each in own)
+            spend += sum(each.spend for each in own)
         conversions = sum(costs.counts[-1] for costs in instance.values())
         return cls(instance, spend, conversions, merged, unit, columns or {}, list(warnings))
 
@@ -69,4 +66,4 @@ def _in_time_order(periods: Iterable[Period]) -> list[Period]:
             )
         by_start[period.start] = period
     undated = [by_start.pop(None)] if None in by_start else []
-    return undated + sorted(by_start.values())
+    return undated + sorted(by_start.values(), key=attrgetter("start"))

@@ -37,6 +37,7 @@ class Figures:
     values: dict[str, Micros] = field(default_factory=dict)
     # The currency sign or code written in a cell, where there is one.
     signs: dict[str, str] = field(default_factory=dict)
+    missing: set[str] = field(default_factory=set)
     faults: dict[str, str] = field(default_factory=dict)
 
     def of(self, table: Table) -> list[Micros]:
@@ -60,7 +61,9 @@ def read_figures(table: Table, column: int, hints: Hints, *, whole: bool = False
     for cell in cells:
         if (plain := _PLAIN.fullmatch(cell)) and not in_micros:
             figures.values[cell] = int(plain[1] + (plain[2] or "").ljust(6, "0"))
-        elif not is_missing(cell):
+        elif is_missing(cell):
+            figures.missing.add(cell)
+        else:
             dressed.append(cell)
     mark: str | None = hints.decimal_mark
     if not mark and any(_EITHER_WAY.fullmatch(_digits(cell)) for cell in dressed):
@@ -69,7 +72,9 @@ def read_figures(table: Table, column: int, hints: Hints, *, whole: bool = False
     for cell in dressed:
         try:
             number, sign = _parse(cell, mark, hints)
-            if number is not None:
+            if number is None:
+                figures.missing.add(cell)
+            else:
                 figures.values[cell] = to_micros(number / ONE if in_micros else number)
             if sign:
                 figures.signs[cell] = sign

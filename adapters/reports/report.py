@@ -1,7 +1,6 @@
 """From a table to a history."""
 
 from dataclasses import replace
-from datetime import datetime
 
 from adapters.reports.audit import leave_out_totals
 from adapters.reports.columns import FIGURE_ROLES, Columns, choose_columns, with_role
@@ -32,10 +31,10 @@ def read_report(table: Table, hints: Hints) -> History:
     matches_total = leave_out_totals(table, columns, Sums(table, spend, conversions))
     _require_rows(table)
     _check_cells(table, spend, conversions)
-    _warn_of_odd_spend(table, spend)
     unit = keep_one_currency(table, columns, spend, hints)
     periods, whole_spend = _periods(table, columns, hints, spend.of(table), conversions.of(table))
     history = History.from_periods(periods, unit=unit, columns=columns.named(table))
+    _warn_of_odd_spend(table, spend, history)
     _warn_of_thin_history(table, columns, history)
     _warn_of_rivals(table, columns, hints, history)
     warnings = list(dict.fromkeys(table.warnings))
@@ -52,16 +51,13 @@ def _check_cells(table: Table, spend: Figures, conversions: Figures) -> None:
         raise InputError(f"line {min(short)} has fewer cells than the header; is the file cut off?")
     spend.check(table)
     conversions.check(table)
-    if not any(cell in spend.values for cell in table.column(spend.column)):
+    if all(row[spend.column] in spend.missing for row in table.rows):
         raise InputError(f"the column {quote(table.header[spend.column])} has no figures")
-    for figures in spend, conversions:
-        cells = table.column(figures.column)
-        # The platforms leave a count of zero blank, but they always write the spend.
-        gaps = [
-            at
-            for at, cell in enumerate(cells)
-            if cell not in figures.values and (figures is spend or not is_blank(cell))
-        ]
+    # The platforms leave a count of zero blank, but they always write the spend.
+    failed = {cell for cell in conversions.missing if not is_blank(cell)}
+    for figures, missing in (spend, spend.missing), (conversions, failed):
+        cells = table.column(figures.column) if missing else []
+        gaps = [at for at, cell in enumerate(cells) if cell in missing]
         if gaps:
             header = quote(table.header[figures.column])
             table.warnings.append(
@@ -69,8 +65,9 @@ def _check_cells(table: Table, spend: Figures, conversions: Figures) -> None:
             )
 
 
-def _warn_of_odd_spend(table: Table, spend: Figures) -> None:
-    paying = [row for row in table.rows if spend.values.get(row[spend.column])]
+def _warn_of_odd_spend(table: Table, spend: Figures, history: History) -> None:
+    merged = sum(map(len, history.periods.values())) < len(table.rows)
+    paying = [row for row in table.rows if spend.values.get(row[spend.column])] if merged else []
     if repeats := len(paying) - len(set(paying)):
         table.warnings.append(
             f"Counted every row, though {repeats:,} of them repeat another exactly. "
@@ -92,36 +89,27 @@ def _periods(
     options = name_options(table, columns)
     starts = read_starts(table, columns, hints)
     others = rows_of_other_results(table, columns, hints, options, spend, conversions)
-    active = [at for at in range(len(options)) if spend[at] or conversions[at]]
-    _check_names_and_dates(table, columns, active, starts)
-    option = columns.option
+    nameless = []
     periods: dict[str, list[Period]] = {}
     for at, period in enumerate(map(Period, starts, spend, conversions)):
         idle = not (period.spend or period.conversions)
-        if idle and option is not None and is_blank(table.rows[at][option]):
-            continue
+        if columns.time is not None and not (period.start or idle):
+            raise table.fault(at, columns.time, "is not a date, and the row is not a total")
+        if columns.option is not None and is_blank(table.rows[at][columns.option]):
+            if idle:
+                continue
+            nameless.append(at)
         own = periods.setdefault(options[at], [])
         if at not in others and (period.start or not idle):
             own.append(period)
+    if nameless and columns.option is not None:
+        table.warnings.append(
+            f"{quote(table.header[columns.option])} is empty on {table.where(nameless)}. "
+            "Those rows are not totals, so they count as options of their own."
+        )
     if not periods:
         raise InputError("names no options")
     return periods, sum(spend)
-
-
-def _check_names_and_dates(
-    table: Table, columns: Columns, active: list[int], starts: list[datetime | None]
-) -> None:
-    if columns.time is not None:
-        for at in active:
-            if starts[at] is None:
-                raise table.fault(at, columns.time, "is not a date, and the row is not a total")
-    if columns.option is not None:
-        cells = table.column(columns.option)
-        if nameless := [at for at in active if is_blank(cells[at])]:
-            table.warnings.append(
-                f"{quote(table.header[columns.option])} is empty on {table.where(nameless)}. "
-                "Those rows are not totals, so they count as options of their own."
-            )
 
 
 def _warn_of_thin_history(table: Table, columns: Columns, history: History) -> None:

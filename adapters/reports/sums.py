@@ -23,7 +23,7 @@ class Sum(NamedTuple):
 class Sums:
     def __init__(self, table: Table, spend: Figures, conversions: Figures) -> None:
         self.spend, self.conversions = spend.of(table), conversions.of(table)
-        self._counted = [row[conversions.column] in conversions.values for row in table.rows]
+        self._counts, self._stated = table.column(conversions.column), conversions.values
         self._step = _CENT if any(amount % ONE for amount in self.spend) else ONE
 
     def of(self, rows: Sequence[int]) -> Sum:
@@ -32,7 +32,9 @@ class Sums:
 
     def is_sum(self, row: int, of: Sum) -> bool:
         """A total states no count where its rows count different things."""
-        counts_agree = not self._counted[row] or same_count(self.conversions[row], of)
+        counts_agree = self._counts[row] not in self._stated or same_count(
+            self.conversions[row], of
+        )
         return counts_agree and self.same_spend(self.spend[row], of)
 
     def is_multiple(self, stated: Micros, ours: Sum) -> bool:

@@ -3,7 +3,8 @@
     python tests/benchmarks/reports.py
 
 Exits 1 if ten times the rows take more than 12 times as long. Times are CPU seconds, the best of
-three.
+three. The small report's is a mean of ten readings, or it could catch a quiet moment on a busy
+machine as the large one cannot.
 """
 
 import csv
@@ -80,10 +81,11 @@ def write_xlsx(path, rows):
     book.save(path)
 
 
-def seconds(path):
+def seconds(path, readings=1):
     start = process_time()
-    read_history(path)
-    return process_time() - start
+    for _ in range(readings):
+        read_history(path)
+    return (process_time() - start) / readings
 
 
 def ratio(label, shape, write):
@@ -91,7 +93,8 @@ def ratio(label, shape, write):
         paths = [Path(folder, "small"), Path(folder, "large")]
         write(paths[0], shape(ROWS))
         write(paths[1], shape(10 * ROWS))
-        small, large = map(min, zip(*(map(seconds, paths) for _ in range(3)), strict=True))
+        times = [(seconds(paths[0], 10), seconds(paths[1])) for _ in range(3)]
+    small, large = map(min, zip(*times, strict=True))
     print(f"{label:12} small {small:.2f} s   large {large:.2f} s   ratio {large / small:.1f}")
     return large / small
 
