@@ -82,6 +82,11 @@ class Connection(aiomqtt.Client):
         """Publish without waiting to learn the outcome."""
         self._client.publish(topic, payload, qos=1, retain=retain)
 
+    def post_at_once(self, topic: str, payload: bytes) -> None:
+        """Publish at QoS 1 if the broker's window has room, and at QoS 0 rather than queue."""
+        has_room = len(self._client._out_messages) < self._client.max_inflight_messages
+        self._client.publish(topic, payload, qos=int(has_room))
+
     async def deliver(self, topic: str, payload: bytes) -> ReasonCode:
         """Publish, and return the broker's verdict."""
         sent = self._client.publish(topic, payload, qos=1)
@@ -96,6 +101,14 @@ class Connection(aiomqtt.Client):
         if not reply.done():
             raise aiomqtt.MqttError("the message was not acknowledged")
         return reply.result()
+
+    def _on_connect(
+        self, client: Any, userdata: Any, flags: Any, reason_code: Any, properties: Any = None
+    ) -> None:
+        # paho ignores the broker's window, and a strict broker hangs up on one that is overrun.
+        window = getattr(properties, "ReceiveMaximum", MAX_HELD_MESSAGES)
+        self._client._max_inflight_messages = min(window, MAX_HELD_MESSAGES)
+        super()._on_connect(client, userdata, flags, reason_code, properties)
 
     def _on_publish(self, client: Any, data: Any, mid: int, reason: ReasonCode, _: Any) -> None:
         if reply := self._replies.pop(mid, None):

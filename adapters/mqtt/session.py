@@ -131,12 +131,12 @@ class Session:
         while True:
             batch = await connection.take()
             for message, receipts in zip(batch, await self._commit(batch), strict=True):
-                connection.acknowledge(message)
                 topic = f"{self.topic}/receipts/{message.topic.removeprefix(self.topic + '/')}"
+                # A queue of receipts would die with us, and its delay would bring on resends.
                 for receipt in receipts:
-                    # A sender's topic can be too long to answer under.
-                    with suppress(ValueError):
-                        connection.post(topic, json.dumps(receipt).encode())
+                    with suppress(ValueError):  # a topic too long to answer under
+                        connection.post_at_once(topic, json.dumps(receipt).encode())
+                connection.acknowledge(message)
 
     async def _commit(self, batch: list[MQTTMessage]) -> list[list[Receipt]]:
         """Hands the messages over side by side, so that they can share a transaction."""

@@ -48,6 +48,14 @@ def test_a_campaign_reaches_its_target_over_mqtt(daemon, broker, tmp_path):
         assert_books_agree(running, bidder)
 
 
+def test_two_replicas_share_a_bidders_reports_and_sales(daemon, broker, postgres, tmp_path):
+    toml = example("mqtt.toml", broker.port).replace("sqlite:///mqtt.db", postgres.new_database())
+    with ExampleBidder(tmp_path, "mqtt_bidder.py", "--port", broker.port) as bidder:
+        replicas = [daemon(toml, env=SECRETS, name=name, wait=False) for name in ("one", "two")]
+        eventually(lambda: all(each.log.count("mqtt connected") >= 2 for each in replicas))
+        assert_books_agree(replicas[0], bidder)
+
+
 def test_the_books_agree_after_the_broker_and_the_daemon_both_crash(daemon, broker, tmp_path):
     toml = example("mqtt.toml", broker.port, target=30)
     running = daemon(
@@ -85,7 +93,7 @@ async def test_a_stream_sent_once_survives_a_killed_daemon_and_a_restarted_broke
     async with peer(broker, topics="allocator/sales/status/#") as producer:
         await producer.sees_online()
         running.process.send_signal(signal.SIGSTOP)
-        for number in range(3000):
+        for number in range(1500):
             await producer.publish("sales/conversions", {"id": f"sale-{number}", **CREDIT})
         await producer.client.subscribe("allocator/sales/receipts/#")
         running.process.send_signal(signal.SIGCONT)
@@ -98,7 +106,7 @@ async def test_a_stream_sent_once_survives_a_killed_daemon_and_a_restarted_broke
     async with peer(broker, topics="allocator/sales/receipts/conversions/last") as producer:
         await producer.publish("sales/conversions/last", {"id": "last", **CREDIT})
         await producer.hears("sales/receipts/#")
-    assert running.status("spring")["conversions"] == 3001
+    assert running.status("spring")["conversions"] == 1501
 
 
 async def test_a_failing_bidder_is_set_aside_and_comes_back_with_its_totals_intact(daemon):

@@ -90,10 +90,14 @@ async def test_what_was_received_but_not_committed_comes_again_and_the_rest_does
         assert producer.heard(RECEIPTS) == []
         async with running(broker, successor):
             await producer.hears(RECEIPTS, 100)
-        await producer.publish(INBOX, {"id": "100", **CREDIT})
-        async with running(broker, third):
+            # This one's receipt shows that the broker has read the acknowledgements before it.
+            await producer.publish(INBOX, {"id": "100", **CREDIT})
             await producer.hears(RECEIPTS, 101)
-    assert (numbers(successor.news), numbers(third.news)) == (list(range(100)), [100])
+        await producer.publish(INBOX, {"id": "101", **CREDIT})
+        async with running(broker, third):
+            await until(lambda: 101 in numbers(third.news))
+    assert numbers(successor.news) == list(range(101))
+    assert min(numbers(third.news)) >= 100
 
 
 async def test_a_backlog_is_handed_over_side_by_side(broker):
@@ -105,7 +109,7 @@ async def test_a_backlog_is_handed_over_side_by_side(broker):
         host.open.set()
         receipts = await producer.hears(RECEIPTS, 50)
     assert host.most_at_once > 1
-    assert [int(receipt["id"]) for receipt in receipts] == list(range(50))
+    assert sorted(int(receipt["id"]) for receipt in receipts) == list(range(50))
 
 
 async def test_a_ledger_that_is_away_loses_nothing_and_memory_stays_bounded(broker, monkeypatch):
