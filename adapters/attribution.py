@@ -173,6 +173,8 @@ class PlainRules(Rules):
 
 def _says(kind: str, names: tuple[str, ...]) -> bool:
     """Whether a type is named in full or, as "order.refunded" by "refunded", by its last word."""
+    if not kind:
+        return False
     *rest, last = re.split(r"[\W_]", kind.casefold())
     # A partial refund, or a refund that is cancelled, leaves the sale standing.
     qualified = any(word.startswith(("partial", "refund")) for word in rest)

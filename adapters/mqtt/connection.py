@@ -62,7 +62,8 @@ class Connection(aiomqtt.Client):
     async def lost(self) -> None:
         """Raises `MqttError` as soon as the connection ends."""
         await asyncio.wait([self._disconnected])
-        raise aiomqtt.MqttError("the connection was lost")
+        cause = self._disconnected.exception() or "closed by the broker"
+        raise aiomqtt.MqttError(f"the connection was lost: {cause}")
 
     async def take(self) -> list[MQTTMessage]:
         """All that has arrived, in order and unacknowledged. Waits for at least one."""
