@@ -76,7 +76,10 @@ class PostgresDatabase:
         """A session outside the pools, on which `setup` has run."""
         try:
             session = await asyncpg.connect(
-                self._dsn, connection_class=_Session, timeout=ANSWER_SECONDS, command_timeout=ANSWER_SECONDS
+                self._dsn,
+                connection_class=_Session,
+                timeout=ANSWER_SECONDS,
+                command_timeout=ANSWER_SECONDS,
             )
         except (ValueError, OverflowError) as error:
             raise ConnectionError(str(error)) from None

@@ -13,6 +13,8 @@ from allocator.ledger.register import Register
 from allocator.ledger.tables import campaigns
 from allocator.plugins import find_policy
 
+LOST_COMMITS = "the database losing its last commits"
+
 _HEAD = select(campaigns.c.version, campaigns.c.fence).where(
     campaigns.c.name == bindparam("campaign")
 )
@@ -48,22 +50,23 @@ class Transaction:
         for name in sorted(wanted):
             if head := heads.get(name):
                 self._fences[name] = head.fence
-                self._catch_up(name, head)
+                if self._went_back(name, head):
+                    self._halt_after_loss(name, head)
+                else:
+                    self._catch_up(name, head)
             elif name in unknown:
                 self._cache.forget(name)
             self.locked[name] = self._cache.campaigns.get(name)
 
     def follow(self, name: str) -> None:
         """Catch up with one campaign, if it exists, without locking it."""
-        if name not in self.locked:
-            for row in self.connection.execute(_HEAD, {"campaign": name}).all():
-                self._catch_up(name, streams.Head(*row))
+        if row := self.connection.execute(_HEAD, {"campaign": name}).first():
+            self._follow(name, streams.Head(*row))
 
     def follow_all(self) -> list[str]:
         """Catch up with every campaign, locking none. Returns their names."""
         for name, head in streams.read_heads(self.connection).items():
-            if name not in self.locked:
-                self._catch_up(name, head)
+            self._follow(name, head)
         self._knows_all = not self._shared
         return sorted(self._cache.campaigns)
 
@@ -114,6 +117,31 @@ class Transaction:
             self._note(campaign.name, campaign.unsaved)
             campaign.unsaved = []
         self.wrote = bool(changed)
+
+    def _follow(self, name: str, head: streams.Head) -> None:
+        if name in self.locked:
+            return
+        if self._went_back(name, head):
+            self.lock([name])
+        else:
+            self._catch_up(name, head)
+
+    def _went_back(self, name: str, head: streams.Head) -> bool:
+        """Whether the database lacks events that it once had, as it may after a failover."""
+        cache = self._cache
+        folded = cache.campaigns[name].state.version if cache.trusts(name) else 0
+        cache.committed[name] = max(cache.committed.get(name, 0), folded, head.version)
+        return self._shared and head.version < cache.committed[name]
+
+    def _halt_after_loss(self, name: str, head: streams.Head) -> None:
+        """Money in the lost events has been sent, and would be authorized a second time."""
+        self._cache.doubtful.add(name)
+        self._catch_up(name, head)
+        campaign = self._cache.campaigns[name]
+        campaign.pause(LOST_COMMITS, self.now)
+        # This transaction may yet fail, so the alarm stays until the stop is seen to be committed.
+        if not campaign.unsaved:
+            self._cache.committed[name] = head.version
 
     def _catch_up(self, name: str, head: streams.Head) -> None:
         self._cache.fences[name] = head.fence

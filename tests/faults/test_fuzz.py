@@ -62,7 +62,7 @@ AWKWARD = [
         "9" * 400 + "d",
         "../..",
     ),
-    *("env:", "env:\0", "file:", "file:\0", "file:" + "x" * 5000, "[::1"),
+    *("env:", "env:\0", "file:", "file:\0", "file:~nobody-at-all/x", "file:" + "x" * 5000, "[::1"),
     *(True, 0, -1, 2**63, 10**400, date(2026, 1, 1), datetime.fromisoformat("2026-01-01T00:00Z")),
     *map(Decimal, ("nan", "inf", "-inf", "1e400", "1e-400", "0.1")),
     *([], [[]], [1], ["a", "a"], [{}], {}, {"": {}}, {"a\nb": 1}, {"type": "mock"}),

@@ -5,7 +5,9 @@ from itertools import count as numbers
 from pathlib import Path
 
 import pytest
+from typer.testing import CliRunner
 
+from allocator.cli.commands.ledger import app
 from allocator.core import outbox
 from allocator.core.errors import InputError
 from allocator.core.events import Phase
@@ -22,7 +24,6 @@ from allocator.ports import UnavailableError
 from allocator.service.intake import Outcome
 from allocator.service.metrics import API_SOURCE
 from tests.ledger.writers import SPRING, count, execute, refold, tick, writer
-from tests.support.processes import allocator
 
 
 @pytest.fixture(autouse=True)
@@ -175,16 +176,24 @@ async def test_a_move_cut_short_leaves_nothing_spending_and_can_be_restored(new_
     assert await restore(Path(source.database), destination, lambda t: None) == ["spring"]
 
 
-async def test_the_commands_take_a_ledger_through_backup_move_and_restore(tmp_path, postgres):
+def test_the_commands_take_a_ledger_through_backup_move_and_restore(
+    tmp_path, postgres, monkeypatch
+):
     def run(*arguments, code=0, **keywords):
-        done = allocator(*arguments, cwd=tmp_path, **keywords)
-        assert done.returncode == code, done.stderr
+        done = CliRunner().invoke(app, arguments, catch_exceptions=False, **keywords)
+        assert done.exit_code == code, done.output
         return done.stdout
+
+    async def phase_of(name):
+        async with open_database(file_url(tmp_path / "restored.db")) as database:
+            return (await refold(database, name)).phase
 
     config, destination = tmp_path / "allocator.toml", postgres.new_database()
     config.write_text(SPRING)
-    await fill(file_url(tmp_path / "allocator.db"))
+    monkeypatch.chdir(tmp_path)
+    asyncio.run(fill(file_url(tmp_path / "allocator.db")))
     assert run("backup", "monday.db") == "Backed up 26 events to monday.db.\n"
+    assert "Faults: none" in run("audit", "monday.db")
     assert "Moved 26 events" in run("move", "env:TO", env={"TO": destination})
 
     config.write_text(f'database = "{destination}"\n{SPRING}')
@@ -196,6 +205,4 @@ async def test_the_commands_take_a_ledger_through_backup_move_and_restore(tmp_pa
     newer = '[campaigns.newer]\ntarget = 5\nbudget = "5"\nincrement = "1"\n'
     config.write_text(f'database = "sqlite:///restored.db"\n{SPRING}{newer}')
     assert "campaign newer: restored and paused" in run("restore", "monday.db")
-    async with open_database(file_url(tmp_path / "restored.db")) as database:
-        for name in ("spring", "newer"):
-            assert (await refold(database, name)).phase is Phase.PAUSED
+    assert {asyncio.run(phase_of(name)) for name in ("spring", "newer")} == {Phase.PAUSED}

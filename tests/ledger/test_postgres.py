@@ -15,10 +15,11 @@ from allocator.cli.config import check_config, parse_database_url
 from allocator.core.errors import InputError
 from allocator.core.money import ONE
 from allocator.ledger import streams
+from allocator.ledger.audit import audit
 from allocator.ledger.database import open_database
-from allocator.ledger.transaction import FencedError
+from allocator.ledger.transaction import LOST_COMMITS, FencedError
 from allocator.ports import UnavailableError
-from tests.ledger.writers import TWO_CAMPAIGNS, count, refold, two_writers, writer
+from tests.ledger.writers import TWO_CAMPAIGNS, count, execute, refold, tick, two_writers, writer
 from tests.support.postgres import PASSWORD
 
 
@@ -85,6 +86,25 @@ async def test_an_event_cannot_commit_ahead_of_an_earlier_one(new_url):
         assert (whole.version, whole.phase, whole.conversions) == (4, "paused", ONE)
         for runner in (slow, quick):
             assert (await runner.ledger.campaign("spring")).state == whole
+
+
+@pytest.mark.parametrize("first_look", ["tick", "status"])
+async def test_a_database_that_lost_its_last_commits_pauses_the_campaign(new_url, first_look):
+    async with open_database(new_url("postgresql")) as database, writer(database) as runner:
+        for _ in range(6):
+            await tick(runner)
+        await execute(
+            database,
+            "DROP TRIGGER events_append_only ON events",
+            "DELETE FROM events WHERE version > 3",
+            "UPDATE campaigns SET version = 3",
+        )
+        await (tick(runner) if first_look == "tick" else runner.ledger.campaign("spring"))
+        state = await refold(database)
+        assert (state.phase, state.phase_by, state.committed) == ("paused", LOST_COMMITS, ONE)
+        await runner.desk.act("spring", lambda campaign, now: campaign.resume("a test", now))
+        assert await tick(runner)
+        assert await database.read(audit) == []
 
 
 async def test_a_deadlock_is_retried_and_nobody_hears_of_it(postgres):

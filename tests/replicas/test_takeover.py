@@ -19,7 +19,7 @@ TAKEOVER_SECONDS = 10
 def start_together(daemon, toml):
     pair = [daemon(toml, name=name, wait=False) for name in ("first", "second")]
     for each in pair:
-        eventually(each._ready)
+        eventually(each.ready)
     return pair
 
 
