@@ -106,19 +106,19 @@ def _introduce(console: Console, daemon: Daemon, token: str) -> None:
 
 
 async def _watch(console: Console, daemon: Daemon) -> None:
-    # A pipe gets only the last frame of a live display, so it is given lines along the way.
-    piped, lines = not console.is_terminal or console.is_dumb_terminal, 0
-    with Live(console=console, auto_refresh=False) as live:
-        async for status in _until_stopped(daemon):
-            live.update(Group(_headline(status), "", options_table(status)), refresh=True)
-            due = status["conversions"] * _LINES_WHEN_PIPED // status["target"]
-            if piped and due > lines:
-                lines = due
-                console.print(_progress_line(status), soft_wrap=True)
-        if piped:
-            console.line()
-    if piped:
-        console.line()
+    if console.is_terminal and not console.is_dumb_terminal:
+        with Live(console=console, auto_refresh=False) as live:
+            async for status in _until_stopped(daemon):
+                live.update(_frame(status), refresh=True)
+        return
+    # A pipe cannot be redrawn, so it is given lines along the way and the last frame.
+    lines = 0
+    async for status in _until_stopped(daemon):
+        if (due := status["conversions"] * _LINES_WHEN_PIPED // status["target"]) > lines:
+            lines = due
+            console.print(_progress_line(status), soft_wrap=True)
+    console.line()
+    console.print(_frame(status))
 
 
 async def _until_stopped(daemon: Daemon) -> AsyncIterator[Status]:
@@ -134,11 +134,12 @@ async def _status(daemon: Daemon) -> Status:
     return (await all_statuses(daemon.runner))[0].model_dump(mode="json")
 
 
-def _headline(status: Status) -> str:
-    return (
+def _frame(status: Status) -> Group:
+    headline = (
         f"{status['state'].replace('_', ' ').capitalize()}: {status['conversions']:,} of "
         f"{status['target']:,} conversions for {money(status['spent'])} simulated {status['unit']}"
     )
+    return Group(headline, "", options_table(status))
 
 
 def _progress_line(status: Status) -> str:
