@@ -13,13 +13,17 @@ from allocator.core.errors import InputError
 from allocator.ports import ChannelError, UnavailableError
 
 
-def main() -> None:
+def build_app() -> typer.Typer:
     app = typer.Typer(no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False)
     app.callback()(_top)
     for module in iter_modules(commands.__path__):
         app.add_typer(import_module(f"{commands.__name__}.{module.name}").app)
+    return app
+
+
+def main() -> None:
     try:
-        app(prog_name="allocator")
+        build_app()(prog_name="allocator")
     except (InputError, ChannelError, UnavailableError) as error:
         print(f"error: {' '.join(str(error).splitlines())}", file=sys.stderr)
         sys.exit(2 if isinstance(error, InputError) else 1)

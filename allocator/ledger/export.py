@@ -13,7 +13,7 @@ from sqlalchemy import Connection
 from allocator.core.errors import NotFoundError
 from allocator.core.money import format_count, format_money
 from allocator.core.text import for_spreadsheet
-from allocator.ledger.register import list_waiting
+from allocator.ledger.register import read_uncounted
 from allocator.ledger.streams import read_events, read_heads
 
 COLUMNS = (
@@ -27,13 +27,12 @@ _TIMES = {"at", "ends_at", "occurred_at", "clicked_at", "received_at"}
 _RENAMED = {"phase": "state", "received_at": "at", "standing": "kind"}
 # Both repeat `settings`, in forms that only the daemon needs.
 _INTERNAL = {"terms", "filed"}
-_PAGE = 1000
 
 Record = dict[str, Any]
 
 
 def records(connection: Connection, campaign: str | None = None) -> Iterator[Record]:
-    """Each campaign's events in order, then the events that await attribution."""
+    """Each campaign's events in order, then the conversions that belong to no campaign."""
     names = sorted(read_heads(connection))
     if campaign is not None and campaign not in names:
         raise NotFoundError(f"there is no campaign {campaign!r}", "--campaign")
@@ -41,10 +40,8 @@ def records(connection: Connection, campaign: str | None = None) -> Iterator[Rec
         for version, event in enumerate(read_events(connection, name), 1):
             kind = event.__struct_config__.tag
             yield {"campaign": name, "version": version, "kind": kind, **_plain(event)}
-    offset = 0
-    while campaign is None and (page := list(list_waiting(connection, _PAGE, offset))):
-        yield from map(_plain, page)
-        offset += len(page)
+    if campaign is None:
+        yield from map(_plain, read_uncounted(connection))
 
 
 def write_json_lines(rows: Iterable[Record], out: TextIO) -> None:

@@ -1,7 +1,7 @@
 """The register: every conversion id ever seen, and what became of it."""
 
 import json
-from collections.abc import Collection, Iterable
+from collections.abc import Collection, Iterable, Iterator
 from enum import StrEnum
 from typing import Any
 
@@ -14,6 +14,7 @@ from allocator.core.money import Micros
 from allocator.ledger.bulk import insert_rows, select_rows
 from allocator.ledger.tables import conversions, deliveries
 
+_PAGE = 1000
 _WAITING = conversions.c.reason.is_not(None)
 
 
@@ -112,6 +113,15 @@ def list_waiting(connection: Connection, limit: int, offset: int = 0) -> Iterabl
     query = select(conversions).where(_WAITING).limit(limit).offset(offset)
     newest = query.order_by(conversions.c.received_at.desc(), conversions.c.id)
     return [Entry(*row) for row in connection.execute(newest)]
+
+
+def read_uncounted(connection: Connection) -> Iterator[Entry]:
+    """Entries that no campaign has an event for: waiting, dismissed, or retracted in advance."""
+    query = select(conversions).where(conversions.c.campaign.is_(None)).order_by(conversions.c.id)
+    after = ""
+    while page := connection.execute(query.where(conversions.c.id > after).limit(_PAGE)).all():
+        yield from (Entry(*row) for row in page)
+        after = page[-1].id
 
 
 def count_waiting(connection: Connection) -> dict[str, int]:

@@ -1,6 +1,7 @@
 """How news of conversions is counted: once per id, whatever road it takes and in any order."""
 
 from collections.abc import Sequence
+from datetime import UTC, datetime
 from enum import StrEnum
 from hashlib import sha256
 
@@ -106,10 +107,15 @@ class Intake:
         known = self._register.get(conversion_id)
         if known and known.standing == Standing.RETRACTED:
             return Outcome.DUPLICATE
-        if known and known.campaign and known.option:
-            campaign = self._transaction.campaign(known.campaign)
-            campaign.retract(known.option, known.id, known.count, self._source, now)
         entry = known or Entry(conversion_id, Standing.RETRACTED, self._source, now)
+        if entry.campaign and entry.option:
+            campaign = self._transaction.campaign(entry.campaign)
+            campaign.retract(entry.option, entry.id, entry.count, self._source, now)
+        elif known:
+            # No campaign has an event for this, so the entry itself says who dismissed it.
+            when = datetime.fromtimestamp(now, UTC).isoformat()
+            dismissal = {"dismissed_by": self._source, "dismissed_at": when}
+            entry = replace(entry, hints=(entry.hints or {}) | dismissal)
         self._register.put(replace(entry, standing=Standing.RETRACTED, reason=None))
         return Outcome.RETRACTED
 

@@ -4,6 +4,7 @@ from itertools import permutations
 
 import pytest
 
+from allocator.ledger.export import records
 from allocator.ledger.register import list_waiting
 from allocator.ports import ONE, Conversion, InputError, Retraction, Unattributed
 from tests.support.virtual import MemoryDatabase, run_virtually, service, status
@@ -88,3 +89,14 @@ def test_what_no_database_could_hold_fails_only_its_own_call(news):
             await desk.record([news], "channel:market", None)
 
     assert outcome((ORDER, None), then=slip) == (1, [])
+
+
+def test_the_export_says_who_dismissed_an_event():
+    async def scenario():
+        async with service(MemoryDatabase(), CONFIG) as runner:
+            await runner.desk.record([Unattributed("order", "no UTM")], "channel:market", None)
+            await runner.desk.retract("order", "token ops")
+            return await runner.ledger.read(lambda connection: list(records(connection))[-1])
+
+    last = run_virtually(scenario())
+    assert (last["kind"], last["hints"]["dismissed_by"]) == ("retracted", "token ops")
