@@ -1,14 +1,15 @@
 """What the rest of a campaign is likely to cost, whatever its policy. See docs/adaptive.md."""
 
-from collections.abc import Sequence
-from math import exp, log, sqrt
-from typing import NamedTuple
+from collections.abc import Iterable
+from math import exp, log, log1p, sqrt
+from typing import NamedTuple, Self
 
-import numpy as np
+from msgspec.structs import replace
 
 from allocator.core import stopping
+from allocator.core.learning import fold
 from allocator.core.learning.curve import fit
-from allocator.core.learning.estimate import belief
+from allocator.core.learning.estimate import Estimator, evidence
 from allocator.core.learning.lessons import Bearings
 from allocator.core.money import LARGEST, ONE, Micros
 from allocator.core.state import Option, State
@@ -16,9 +17,10 @@ from allocator.core.state import Option, State
 # An 80% interval reaches this many standard deviations each way.
 _REACH = 1.2816
 _DAY_SECONDS = 86_400
-# With less evidence than this, a warning would be a guess.
+# With fewer conversions than this, a warning about the increment would be a guess.
 _ENOUGH = 10 * ONE
-_OUTDATED = 1.25
+_INCREMENTS_PER_CONVERSION = 4
+_STEPS = 16
 
 
 class Interval(NamedTuple):
@@ -29,17 +31,12 @@ class Interval(NamedTuple):
     high: Micros
 
     @classmethod
-    def log_normal(cls, mean: float, variance: float) -> "Interval":
+    def log_normal(cls, mean: float, variance: float) -> Self:
         reach, most = _REACH * sqrt(variance), log(LARGEST * ONE)
         return cls(*(max(1, round(exp(min(mean + by, most)))) for by in (0, -reach, reach)))
 
     def rounded(self) -> "Interval":
-        return Interval(*map(roughly, self))
-
-
-def roughly(amount: Micros) -> Micros:
-    """To four digits, as more would claim a precision that no estimate has."""
-    return round(amount, 4 - len(str(amount)))
+        return Interval(*map(_roughly, self))
 
 
 class Prospect(NamedTuple):
@@ -59,24 +56,26 @@ def has_evidence(state: State) -> bool:
     return bool((state.conversions > 0 and state.spent) or state.lessons.past[0])
 
 
-def bearings_for_options(state: State) -> Bearings:
-    """Those that the policy goes by, unless much has been heard since they were taken."""
-    taken = state.lessons.bearings
-    if state.conversions <= _OUTDATED * taken.progress:
-        return taken
-    return state.bearings(state.lessons.heard_at)
+def rough_bearings(state: State) -> Bearings:
+    """The present ones, in steps, so that most news leaves other options' estimates as they are."""
+    exact = fold.bearings(state, state.lessons.trail.heard_at)
+    moment = (state.terms.expected_delay_seconds or 0) / _STEPS
+    return replace(
+        exact,
+        at=exact.at // moment * moment if moment else 0.0,
+        rate=_stepped(exact.rate),
+        progress=round(_stepped(exact.progress)),
+        remaining=_stepped(exact.remaining),
+        dispersion=_stepped(exact.dispersion),
+    )
 
 
-def next_costs(
-    state: State, options: Sequence[Option], bearings: Bearings
-) -> list[Interval | None]:
-    """The mean cost of each option's next conversion, if it has been tried and has any left."""
-    return [
-        Interval.log_normal(*belief(state, option, bearings)[:2])
-        if not option.exhausted and (option.spent or option.terms.prior)
-        else None
-        for option in options
-    ]
+def next_costs(state: State, options: Iterable[Option], bearings: Bearings) -> dict[str, Interval]:
+    """The mean cost of the next conversion, for options that were tried and are not exhausted."""
+    tried = [each for each in options if (each.spent or each.terms.prior) and not each.exhausted]
+    estimator = Estimator(state, bearings)
+    estimator.prepare(tried)
+    return {each.name: Interval.log_normal(*estimator.belief(each)[:2]) for each in tried}
 
 
 def prospect(state: State, now: float) -> Prospect:
@@ -84,36 +83,60 @@ def prospect(state: State, now: float) -> Prospect:
     expected, rate = stopping.on_their_way(state, now)
     if state.conversions >= terms.target:
         return Prospect(expected / ONE, Interval(0, 0, 0), 0.0, True)
-    cost = _cost_to_target(state, now, expected)
+    if not (state.spent or has_evidence(state)):
+        return Prospect()
+    cost = _cost_to_target(state, now)
     left = terms.budget - state.spent
     suffices = True if cost.high <= left else False if cost.low > left else None
     if not has_evidence(state):
         # A long dry spell can show that the budget is short, but not by how much.
-        return Prospect(budget_suffices=False if state.spent and suffices is False else None)
-    coarse = terms.policy == "balgreedy" and state.conversions >= _ENOUGH
-    finer = (
-        roughly(max(1, round(ONE / rate / 4))) if coarse and rate * terms.increment > ONE else None
-    )
-    return Prospect(expected / ONE, cost, _seconds(state, cost, expected), suffices, finer)
+        return Prospect(budget_suffices=False if suffices is False else None)
+    seconds = _seconds(state, cost.value, expected)
+    return Prospect(expected / ONE, cost, seconds, suffices, _finer_increment(state, rate))
 
 
-def _cost_to_target(state: State, now: float, expected: float) -> Interval:
+def _cost_to_target(state: State, now: float) -> Interval:
     """Extends the campaign's own cost curve, which already reflects how its policy splits money."""
-    bearings, lessons = state.bearings(now), state.lessons
-    curve = fit([*lessons.trail.marks, state.totals(state, now)], bearings, 1, lessons.past)
-    missing = max((state.terms.target - state.conversions - expected) / ONE, 1e-9)
-    mean, variance = curve.log_cost(state.terms.target / ONE - missing / 2)
-    variance += float(np.log1p(bearings.dispersion / max(missing, 1)))
-    return Interval.log_normal(mean + log(missing), variance)
+    lessons, bearings, matured = state.lessons, fold.bearings(state, now), fold.matured(state, now)
+    trail = evidence(lessons.trail, state.conversions, matured, bearings, lessons.past)
+    missing = (state.terms.target - state.conversions) / ONE
+    mean, variance = (
+        each.item() for each in fit([trail], bearings, 1).moments(missing / 2, (1, 2))
+    )
+    luck = log1p(bearings.dispersion / max(missing, 1))
+    whole = Interval.log_normal(mean + log(missing) - luck / 2, variance + luck)
+    in_flight = round(state.spent - matured)
+    return Interval(*(max(0, each - in_flight) for each in whole))
 
 
-def _seconds(state: State, cost: Interval, expected: float) -> float | None:
-    terms, began, now = state.terms, state.lessons.first_increment_at, state.lessons.heard_at
+def _seconds(state: State, cost: Micros, expected: float) -> float | None:
+    """At the slowest of the paces allowed and seen, then until the last conversion is heard of."""
+    terms, lessons = state.terms, state.lessons
     paces = [terms.tick_budget / terms.tick_seconds] if terms.tick_seconds else []
     if terms.daily_cap is not None:
         paces.append(terms.daily_cap / _DAY_SECONDS)
-    if began is not None and now > began and state.spent:
-        paces.append(state.spent / (now - began))
+    began = lessons.first_increment_at
+    if began is not None and lessons.last_increment_at > began and state.spent:
+        paces.append(state.spent / (lessons.last_increment_at - began))
     if not paces or not min(paces):
         return None
-    return cost.value / min(paces) + (terms.expected_delay_seconds or 0) * log(1 + expected / ONE)
+    return cost / min(paces) + (terms.expected_delay_seconds or 0) * log1p(expected / ONE)
+
+
+def _finer_increment(state: State, rate: float) -> Micros | None:
+    """When every increment converts, every stash is near zero, however dear the option."""
+    terms = state.terms
+    if terms.policy != "balgreedy" or len(state.options) < 2 or state.conversions < _ENOUGH:
+        return None
+    if rate * terms.increment <= ONE:
+        return None
+    return _roughly(max(1, round(ONE / rate / _INCREMENTS_PER_CONVERSION)))
+
+
+def _stepped(value: float) -> float:
+    return exp(round(log(value) * _STEPS) / _STEPS) if value > 0 else 0.0
+
+
+def _roughly(amount: Micros) -> Micros:
+    """To four digits, as more would claim a precision that no estimate has."""
+    return round(amount, 4 - len(str(amount)))

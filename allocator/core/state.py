@@ -6,8 +6,9 @@ from msgspec import Struct, field
 
 from allocator.core import events
 from allocator.core.events import Phase
-from allocator.core.learning.lessons import Bearings, Lessons
-from allocator.core.learning.trail import Mark, Trail
+from allocator.core.learning import fold
+from allocator.core.learning.lessons import Lessons
+from allocator.core.learning.trail import Trail
 from allocator.core.money import ONE, Micros
 from allocator.core.terms import OptionTerms, Terms
 
@@ -29,7 +30,6 @@ class Option(Struct):
     last_number: int = 0
     stopped_number: int = 0
     peak_stash: Micros = 0
-    changed_at: float = 0.0
     trail: Trail = field(default_factory=Trail)
 
     @property
@@ -64,6 +64,8 @@ class Option(Struct):
 
     def apply(self, event: events.OptionEvent) -> None:
         match event:
+            case events.Converted():
+                self._count(event.count, event.at_spend)
             case events.Authorized():
                 self.authorized_total = event.authorized_total
                 self.last_number = event.number
@@ -74,8 +76,6 @@ class Option(Struct):
                 self.undelivered = [e for e in self.undelivered if e.number > event.number]
             case events.Reported():
                 self._take_report(event)
-            case events.Converted():
-                self._count(event.count, event.at_spend)
             case events.Retracted():
                 self.conversions -= event.count
             case events.OptionPaused():
@@ -146,15 +146,11 @@ class State(Struct):
     def used_today(self) -> Micros:
         return self.committed - self.spent_before_today
 
-    def totals(self, whose: "Option | State", now: float) -> Mark:
-        """Where an option, or the campaign itself, stands at `now`."""
-        trail = whose.trail if isinstance(whose, Option) else self.lessons.trail
-        in_flight = trail.in_flight_at(whose.spent, now, self.terms.expected_delay_seconds)
-        return Mark(whose.spent, whose.conversions, self.conversions, in_flight)
-
     def apply(self, event: events.Event) -> Option | None:
         """Fold one event in. Returns the option that it concerns, if it concerns just one."""
         self.version += 1
+        if isinstance(event, events.Converted):
+            return self._convert(event)
         if isinstance(event, events.PhaseChanged):
             self.phase, self.phase_by = event.phase, event.by
         elif isinstance(event, events.Configured):
@@ -165,6 +161,16 @@ class State(Struct):
             return self._apply_to_option(event)
         return None
 
+    def _convert(self, event: events.Converted) -> Option:
+        """The commonest event moves no money, so it is spared the sums."""
+        option = self.options[event.option]
+        option.apply(event)
+        self.conversions += event.count
+        if event.clicked_at is not None:
+            self.lessons.note_click(event.clicked_at, event.at, self.terms.expected_delay_seconds)
+        fold.hear(self, option, event.at, 0, event.count)
+        return option
+
     def _apply_to_option(self, event: events.OptionEvent) -> Option:
         option = self.options[event.option]
         spent, conversions = option.spent, option.conversions
@@ -172,53 +178,17 @@ class State(Struct):
         option.apply(event)
         self._sum(option, +1)
         if isinstance(event, events.Authorized):
-            self._note_increment(option, event)
+            self.increments = event.number
+            if event.amount:
+                self.last_increment = event
+                self.water_level = max(self.water_level, event.level)
+                option.peak_stash = max(option.peak_stash, option.stash - event.amount)
+                fold.fund(self, event)
         elif option.spent != spent or option.conversions != conversions:
-            self._learn(option, event, option.spent - spent, option.conversions - conversions)
+            fold.hear(
+                self, option, event.at, option.spent - spent, option.conversions - conversions
+            )
         return option
-
-    def _note_increment(self, option: Option, event: events.Authorized) -> None:
-        self.increments = event.number
-        if not event.amount:
-            return
-        self.last_increment = event
-        self.water_level = max(self.water_level, event.level)
-        option.peak_stash = max(option.peak_stash, option.stash - event.amount)
-        option.changed_at = event.at
-        lessons = self.lessons
-        lessons.note_increment(event.amount, event.at, self.terms.expected_delay_seconds)
-        if event.number >= lessons.bearings_due:
-            # Every option is judged afresh by new bearings, so they must last for k increments.
-            lessons.bearings_due = event.number + max(len(self.options), event.number // 32)
-            lessons.bearings = self.bearings(event.at)
-
-    def bearings(self, now: float) -> Bearings:
-        terms = self.terms
-        room = terms.budget - self.committed
-        return self.lessons.take_bearings(self.totals(self, now), now, terms, room)
-
-    def _learn(
-        self, option: Option, event: events.OptionEvent, spend: Micros, count: Micros
-    ) -> None:
-        lessons, now = self.lessons, event.at
-        option.changed_at = lessons.heard_at = now
-        if delay := self.configured.terms.expected_delay_seconds:
-            if spend:
-                option.trail.age(option.spent - spend, now, delay)
-                lessons.trail.age(self.spent - spend, now, delay)
-            elif isinstance(event, events.Converted) and event.clicked_at is not None:
-                lessons.note_click(event.clicked_at, now, delay)
-        if spend < 0 or count < 0:
-            option.trail.forget_beyond(option.spent, option.conversions)
-            lessons.trail.forget_beyond(self.spent, self.conversions)
-        # While money is unreported, conversions run ahead of the spend that brought them.
-        if not spend and option.authorized_total > option.spent and not option.exhausted:
-            return
-        if option.conversions >= option.trail.mark_due:
-            option.trail.add(self.totals(option, now))
-            lessons.compare(option.trail.marks)
-        if self.conversions >= lessons.trail.mark_due:
-            lessons.trail.add(self.totals(self, now))
 
     def _configure(self, event: events.Configured) -> None:
         self.lessons.take_terms(self.terms, event.terms)
@@ -230,7 +200,7 @@ class State(Struct):
             else:
                 option = self.options[name] = Option(name, terms)
             self._sum(option, +1)
-        self.lessons.bearings = self.bearings(event.at)
+        self.lessons.bearings = fold.bearings(self, event.at)
 
     def _start_day(self, event: events.DayStarted) -> None:
         self.day_ends_at = event.ends_at

@@ -5,26 +5,28 @@ It reads only campaign-wide sums, so it works with any policy and at any number 
 
 from math import ceil
 
+from allocator.core.learning import fold
 from allocator.core.state import State
 
-# A tick closes at most this part of the gap, which leaves time for news to correct the estimate.
-_TAPER = 0.25
+# A tick closes only part of the gap, which leaves time for news to correct the estimate: the part
+# of `expected_delay` that it lasts, within these limits.
+_LEAST_PART, _LARGEST_PART = 1 / 16, 1 / 2
 
 
 def on_their_way(state: State, now: float) -> tuple[float, float]:
     """The conversions paid for but not yet heard of, and the rate that they are reckoned at."""
     lessons, delay = state.lessons, state.terms.expected_delay_seconds
-    totals = state.totals(state, now)
-    count, spend = lessons.recent(totals)
+    matured = fold.matured(state, now)
+    count, spend = lessons.recent(state.conversions, matured)
     rate = count / (spend + state.terms.increment)
     if not delay:
         return 0.0, rate
     unspent = min(state.committed - state.spent, lessons.authorized_lately(now, delay))
-    return rate * (totals.spent - totals.matured(lessons.delay.shares) + unspent), rate
+    return rate * (state.spent - matured + unspent), rate
 
 
 def increments_wanted(state: State, now: float) -> int:
-    """How many increments this tick should hand out. None means that the campaign waits.
+    """How many increments this tick should hand out. Zero means that the campaign waits.
 
     What is expected fades with time, so a campaign that is short of its target always goes on.
     """
@@ -36,4 +38,20 @@ def increments_wanted(state: State, now: float) -> int:
     if not expected:
         return most
     gap = terms.target - state.conversions - expected
-    return max(0, min(most, ceil(_TAPER * gap / (rate * terms.increment))))
+    part = min(max(terms.tick_seconds / terms.expected_delay_seconds, _LEAST_PART), _LARGEST_PART)
+    return max(0, min(most, ceil(part * gap / (rate * terms.increment))))
+
+
+def enough_for_now(state: State, now: float) -> bool:
+    """Whether this tick's increments should already buy half of the conversions still missing.
+
+    Even with prompt news, a tick's increments all go out before any is answered. A policy that
+    stops here avoids most of the last tick's overshoot.
+    """
+    if state.terms.expected_delay_seconds:
+        return False
+    this_tick = min(state.committed - state.spent, state.lessons.authorized_lately(now, None))
+    if not this_tick:
+        return False
+    _, rate = on_their_way(state, now)
+    return rate * this_tick >= _LARGEST_PART * (state.terms.target - state.conversions)

@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING, NamedTuple, TypeAlias
 from adapters.reports import Period
 from allocator.core import events
 from allocator.core.errors import InputError
+from allocator.core.learning.fold import bearings
 from allocator.core.money import ONE, Micros
 from allocator.core.state import State
 from allocator.core.terms import OptionTerms, Prior, Terms
@@ -58,8 +59,7 @@ def split(periods: Periods, budget: Micros) -> list[Share]:
     state = _learn(periods, budget)
     if state.conversions <= 0:
         raise InputError("the report has no conversions, so nothing tells its options apart")
-    found = next_costs(state, [state.options[name] for name in recent], state.bearings(0.0))
-    costs = {name: cost for name, cost in zip(recent, found, strict=True) if cost}
+    costs = next_costs(state, [state.options[name] for name in recent], bearings(state, 0.0))
     each = {name: cost.value for name, cost in costs.items()}
     usual = _divide(budget, {name: recent[name].spend for name in costs})
     amounts = _divide(budget, {name: recent[name].spend / each[name] ** 2 for name in costs})

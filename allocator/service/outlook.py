@@ -7,6 +7,7 @@ from weakref import WeakKeyDictionary
 from pydantic import BaseModel, Field
 
 from allocator.core.campaign import Campaign
+from allocator.core.learning.lessons import Bearings
 from allocator.core.learning.trail import MOMENT
 from allocator.core.money import format_count, format_money
 from allocator.core.state import State
@@ -41,6 +42,7 @@ class _Memo:
     """What was last worked out for a campaign, each with the facts that it rests on."""
 
     forecast: tuple[object, Forecast] | None = None
+    bearings: Bearings | None = None
     costs: dict[str, tuple[object, Estimate | None]] = field(default_factory=dict)
 
 
@@ -71,18 +73,17 @@ def next_costs(campaign: Campaign, now: float) -> dict[str, Estimate]:
     """By option, for those that have an estimate."""
     from allocator.core import forecast
 
-    state, known = campaign.state, _memos.setdefault(campaign, _Memo()).costs
+    state, memo = campaign.state, _memos.setdefault(campaign, _Memo())
     if not forecast.has_evidence(state):
         return {}
-    bearings = forecast.bearings_for_options(state)
-    bases = {
-        name: (bearings, o.terms, o.committed, o.spent, o.conversions, o.exhausted)
-        for name, o in state.options.items()
-    }
+    if (bearings := forecast.rough_bearings(state)) != memo.bearings:
+        memo.bearings, memo.costs = bearings, {}
+    known = memo.costs
+    bases = {name: (o.trail.version, o.exhausted, o.terms) for name, o in state.options.items()}
     stale = [name for name, basis in bases.items() if name not in known or known[name][0] != basis]
-    costs = forecast.next_costs(state, [state.options[name] for name in stale], bearings)
-    for name, cost in zip(stale, costs, strict=True):
-        known[name] = bases[name], cost and Estimate.of(cost)
+    costs = forecast.next_costs(state, (state.options[name] for name in stale), bearings)
+    for name in stale:
+        known[name] = bases[name], Estimate.of(costs[name]) if name in costs else None
     return {name: estimate for name, (_, estimate) in known.items() if estimate}
 
 

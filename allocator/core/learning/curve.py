@@ -1,90 +1,162 @@
-"""What the next conversion may cost, given a trail of spend and conversions.
+"""What conversions may cost from here on, given spend and conversions so far.
 
-Conversions come as a Poisson process in money. Cost climbs along a straight line in the number
-bought, at an unknown slope, and at any mark it may have broken off and begun a new line. Given a
-slope and the latest break, the rate has a Gamma posterior; a `Curve` is the mixture of them all.
+Conversions come as a Poisson process in money. After n have been bought, their mean cost is
+c·(1 + slope·n)^power, and at any mark it may have broken off and taken another such course. Given
+the latest break and the course since, 1/c has a Gamma posterior. `Curves` is the mixture of them
+all, each weighed by how well it foretold what was seen.
+
+Arrays are indexed by trail, course and stretch. Many trails are fitted at once, since a call to
+numpy costs more than the arithmetic.
 """
 
 from collections.abc import Sequence
-from math import lgamma
 from typing import NamedTuple, TypeAlias
 
 import numpy as np
 from numpy.typing import NDArray
 
 from allocator.core.learning.lessons import Bearings
-from allocator.core.learning.trail import Mark
 from allocator.core.money import ONE
 
 Array: TypeAlias = NDArray[np.float64]
+# The log of its weight over its normaliser, its shape, its spend, and its climb.
+Gamma: TypeAlias = list[float]
 
-# By how many times its first cost an option's cost climbs over a fair share of the campaign.
-_CLIMBS = np.array([0.0, *np.geomspace(0.1, 100, 9)])[:, None]
 # The pooled rate weighs as much as this many of an option's own conversions.
-_PRIOR_SHAPE = 2.0
-_BREAKS_PER_CAMPAIGN = 0.3
-_LEAST_DISPERSION = 0.1
+_POOLED_WORTH = 2.0
+# That rate is of options partly used up, so an option's first cost is likely to be lower.
+_FRESH = 0.7
+# Slopes and breaks are scaled to the campaign, but a distant target does not make audiences large.
+_SIGHT = 250 * ONE
+_NEVER = 1e-300
+
+# `slope` is per even share of the campaign. `at_first` is the chance of starting on the course,
+# and `later` how many times in a campaign an option may be expected to break into it. After such
+# a break, the cost before it weighs as much as `worth` conversions.
+_SLOPE, _POWER, _AT_FIRST, _LATER, _WORTH = np.array(
+    [
+        # Straight lines, from flat to steep. A break into one is a jump, up or down.
+        *((slope, 1, 0.7 / 8, 0.4 / 8, 4) for slope in (0, *np.geomspace(0.15, 60, 7))),
+        # Costs that climb ever faster.
+        *((slope, 4, 0.3 / 4, _NEVER, 4) for slope in (0.05, 0.15, 0.45, 1.35)),
+        # An audience that begins to run out: no jump, but a sharp bend.
+        *((2, power, _NEVER, 1 / 4, 16) for power in (2, 4, 8, 16)),
+    ]
+).T[:, :, None]
+_LOG_AT_FIRST, _LOG_LATER = np.log(_AT_FIRST), np.log(_LATER)
 
 
-class Curve(NamedTuple):
-    """A row for each slope and a column for each break. `cost` is of the first conversion."""
+class Evidence(NamedTuple):
+    """Running (conversions, matured spend, campaign's conversions), from zero to the present.
+
+    `past` is the conversions and spend that a prior is worth.
+    """
+
+    points: list[tuple[float, float, float]]
+    past: tuple[float, float]
+
+
+class Curves(NamedTuple):
+    """For each course and break: its weight, and the log of the present mean cost.
+
+    `doubt` is the variance of that log, and `climb` its growth with each conversion.
+    """
 
     weight: Array
-    shape: Array
-    cost: Array
-    slopes: Array
+    log_cost: Array
+    doubt: Array
+    climb: Array
 
-    def log_cost(self, bought: float) -> tuple[float, float]:
-        """The mean and variance of the log of the mean cost, once `bought` have been."""
-        logs = np.log(self.cost * (1 + self.slopes * bought))
-        mean = float(np.vdot(self.weight, logs))
-        return mean, float(np.vdot(self.weight, (logs - mean) ** 2 + 1 / self.shape))
+    def moments(self, ahead: float, axis: int | tuple[int, int]) -> tuple[Array, Array]:
+        """The mean and variance over `axis` of log mean cost, `ahead` conversions from now."""
+        logs = self.log_cost + np.log1p(self.climb * ahead)
+        weight = self.weight / self.weight.sum(axis=axis, keepdims=True)
+        mean = (weight * logs).sum(axis=axis, keepdims=True)
+        return mean.squeeze(axis), (weight * ((logs - mean) ** 2 + self.doubt)).sum(axis=axis)
 
-
-def fit(
-    marks: Sequence[Mark], bearings: Bearings, sharers: int, past: tuple[float, float] = (0, 0)
-) -> Curve:
-    """`marks` end with the present totals. `sharers` is how many options share the campaign."""
-    trust = 1 / max(bearings.dispersion, _LEAST_DISPERSION)
-    horizon = max(bearings.progress + bearings.remaining, ONE * sharers)
-    points = [(m.conversions / ONE, m.matured(bearings.shares), m.progress) for m in marks]
-    counts, spends, progress = np.maximum.accumulate([(0.0, 0.0, 0.0), *points]).T
-    starts, gained = counts[:-1], counts[1:] - counts[:-1]
-    slopes = _CLIMBS * (sharers * ONE / horizon)
-    dearness = 1 + slopes * (starts + np.maximum(gained - 1, 0) / 2)
-    exposure = (trust * (spends[1:] - spends[:-1]) / dearness).cumsum(axis=1)
-    tilt = (trust * gained * np.log(dearness)).cumsum(axis=1)
-
-    prior_shape = np.full(len(starts), _PRIOR_SHAPE)
-    prior_spend = _PRIOR_SHAPE * ONE / bearings.rate / (1 + slopes * starts)
-    prior_shape[0] += past[0] / ONE
-    prior_spend[:, 0] += past[1]
-
-    shape = prior_shape + trust * (counts[-1] - starts)
-    spend = prior_spend + _from_each(exposure)
-    score = _evidence(prior_shape, prior_spend, shape, spend) - _from_each(tilt)
-    if len(starts) > 1:
-        before = _evidence(
-            prior_shape[:1],
-            prior_spend[:, :1],
-            prior_shape[0] + trust * starts[1:],
-            prior_spend[:, :1] + exposure[:, :-1],
-        )
-        before = np.logaddexp.reduce(before - tilt[:, :-1]) - np.log(len(slopes))
-        odds = _BREAKS_PER_CAMPAIGN * (progress[2:] - progress[:-2] + ONE) / (2 * horizon)
-        score[:, 1:] += before + np.log(odds)
-    weight = np.exp(score - score.max())
-    return Curve(weight / weight.sum(), shape, spend / shape, slopes)
+    def by_break(self) -> list[list[Gamma]]:
+        """Each break's courses as one Gamma distribution of the same mean and variance."""
+        weight = self.weight.sum(axis=1)
+        mean, variance = self.moments(0, axis=1)
+        shape = 1 / variance
+        score = np.log(weight) + shape * mean - _log_gamma_rest(shape)
+        climb = (self.weight * self.climb).sum(axis=1) / weight
+        gammas: list[list[Gamma]] = np.dstack([score, shape, shape * np.exp(mean), climb]).tolist()
+        return gammas
 
 
-def _from_each(running: Array) -> Array:
-    """Turns sums up to the end of each stretch into sums from its start onwards."""
-    rest = np.repeat(running[:, -1:], running.shape[1], axis=1)
-    rest[:, 1:] -= running[:, :-1]
+def fit(trails: Sequence[Evidence], bearings: Bearings, sharers: int) -> Curves:
+    """`sharers` is how many trails the campaign's conversions are shared among."""
+    counts, spends, progress = _side_by_side(trails)
+    in_sight = min(bearings.remaining, _SIGHT * sharers + 3 * bearings.progress)
+    horizon = max(bearings.progress + in_sight, ONE * sharers)
+    slopes = _SLOPE * (sharers / horizon)
+    # Costs that vary less than exponential ones tell more, and those that vary more tell less.
+    trust = 1 / bearings.dispersion
+    starts, total = counts[..., :-1], counts[..., -1:]
+    gained = counts[..., 1:] - starts
+
+    # Against the course's first cost: the log cost at each stretch's start, and across it.
+    rise = _POWER * np.log1p(slopes * starts)
+    dearness = _POWER * np.log1p(slopes * (starts + np.maximum(gained - ONE, 0) / 2))
+    exposure = trust * (spends[..., 1:] - spends[..., :-1]) * np.exp(-dearness)
+    tilt = (trust / ONE * gained) * dearness
+    tilt_before = tilt.cumsum(axis=2) - tilt
+    tilt_after = tilt.sum(axis=2, keepdims=True) - tilt_before
+
+    # What came before a break is explained by a single course.
+    past = np.array([trail.past for trail in trails])[:, :, None]
+    first_shape = _POOLED_WORTH + past[:, :1] / ONE
+    first_spend = _POOLED_WORTH * _FRESH * ONE / bearings.rate + past[:, 1:]
+    shape = first_shape + trust / ONE * starts
+    log_cost = np.log((first_spend + (exposure.cumsum(axis=2) - exposure)) / shape)
+    weight, before = _normalise(_LOG_AT_FIRST - shape * log_cost - tilt_before, 1)
+    before += _log_gamma_rest(shape)
+    level = (weight * (log_cost + rise)).sum(axis=1, keepdims=True) - rise
+
+    # What came after it starts from the cost that had been reached, loosely or closely.
+    worth = np.empty_like(level)
+    worth[:], worth[..., :1] = _WORTH, first_shape
+    odds = _LOG_LATER + np.log(_openings(progress, trails) / horizon + _NEVER)
+    odds[..., :1] = _LOG_AT_FIRST
+    shape = worth + trust / ONE * (total - starts)
+    exposure_after = exposure[..., ::-1].cumsum(axis=2)[..., ::-1]
+    log_cost = np.log((worth * np.exp(level) + exposure_after) / shape)
+    after = worth * level - shape * log_cost + _log_gamma_rest(shape) - _log_gamma_rest(worth)
+    weight, _ = _normalise(before + odds + after - tilt_after, (1, 2))
+
+    grown = 1 + slopes * total
+    return Curves(
+        weight, log_cost + _POWER * np.log(grown), 1 / shape, _POWER * slopes * ONE / grown
+    )
+
+
+def _side_by_side(trails: Sequence[Evidence]) -> Array:
+    """Shorter trails are padded with empty stretches. No total may fall."""
+    length = max(len(trail.points) for trail in trails)
+    padded = [points + points[-1:] * (length - len(points)) for points, _ in trails]
+    return np.maximum.accumulate(np.array(padded, float).transpose(2, 0, 1)[:, :, None], axis=3)
+
+
+def _openings(progress: Array, trails: Sequence[Evidence]) -> Array:
+    """How much of the campaign passed around each mark: the more, the likelier a break there."""
+    openings = np.zeros_like(progress[..., 1:])
+    openings[..., 1:] = (progress[..., 2:] - progress[..., :-2] + ONE) / 2
+    for row, trail in zip(openings, trails, strict=True):
+        row[:, len(trail.points) - 1 :] = 0
+    return openings
+
+
+def _normalise(logs: Array, axis: int | tuple[int, int]) -> tuple[Array, Array]:
+    """Weights that add up to 1, and the log of what they added up to."""
+    largest = logs.max(axis=axis, keepdims=True)
+    # The floor keeps clear of denormal numbers, which are very slow.
+    weights = np.exp(np.maximum(logs - largest, -200))
+    total = weights.sum(axis=axis, keepdims=True)
+    return weights / total, largest + np.log(total)
+
+
+def _log_gamma_rest(shape: Array) -> Array:
+    """log Γ(shape) - shape·log(shape), but for a constant, by Stirling's series."""
+    rest: Array = 1 / (12 * shape) - shape - np.log(shape) / 2
     return rest
-
-
-def _evidence(prior_shape: Array, prior_spend: Array, shape: Array, spend: Array) -> Array:
-    gammas = np.array(list(map(lgamma, shape.tolist()))) - list(map(lgamma, prior_shape.tolist()))
-    evidence: Array = prior_shape * np.log(prior_spend) - shape * np.log(spend) + gammas
-    return evidence

@@ -18,11 +18,13 @@ AS_EXPECTED = tuple(float(rung == 1) for rung in RUNGS)
 # Delays are counted by their power of two. Clocks are coarse, so all below 1/16 count as one.
 _SHORTEST, _BUCKETS = 1 / 16, 14
 _ERAS = 24
+_FEWEST = 16
 # `expected_delay` weighs as much as this many timed conversions.
 _PRIOR_COUNT = 5.0
-# Taken off each rung's count in every round, so that a rung that is not needed dies out.
-_TOLL = 1.0
-_FIT_ROUNDS = 30
+_PRIOR = [0.0, *AS_EXPECTED]
+# In nats: a fit must make the data about 150 times as likely to replace a simpler one.
+_CONVINCING = 5.0
+_FIT_ROUNDS = 25
 # No delay is impossible, so that one odd timestamp cannot overturn the prior.
 _BLUR = 1e-4
 
@@ -33,24 +35,31 @@ _Rows: TypeAlias = list[tuple[int, list[float]]]
 class Delay(Struct, omit_defaults=True):
     """Timed conversions, counted by their delay and by the era of their click.
 
-    Times are in units of `expected_delay`, from the campaign's first increment.
+    `waited` adds up the delays in each bucket. Times are in units of `expected_delay`, from the
+    campaign's first increment.
     """
 
     shares: tuple[float, ...] = AS_EXPECTED
     by_delay: list[int] = field(default_factory=lambda: [0] * _BUCKETS)
+    waited: list[float] = field(default_factory=lambda: [0.0] * _BUCKETS)
     by_era: list[int] = field(default_factory=lambda: [0] * _ERAS)
     era: float = _SHORTEST
-    until_refit: int = 8
+    until_refit: int = _FEWEST
+    refit_by: float = 4.0
 
     def record(self, clicked: float, now: float) -> None:
         bucket = frexp((now - clicked) / _SHORTEST)[1]
-        self.by_delay[0 if bucket < 0 else bucket if bucket < _BUCKETS else -1] += 1
+        bucket = 0 if bucket < 0 else bucket if bucket < _BUCKETS else -1
+        self.by_delay[bucket] += 1
+        self.waited[bucket] += now - clicked
         while clicked >= _ERAS * self.era:
             self._double_eras()
         self.by_era[int(clicked / self.era)] += 1
         self.until_refit -= 1
-        if not self.until_refit:
-            self.until_refit = sum(self.by_delay) // 2
+        if not self.until_refit or now > self.refit_by:
+            # Fitting is slow, so it is done only when the count or the time has grown by half.
+            self.until_refit = max(_FEWEST, sum(self.by_delay) // 2)
+            self.refit_by = max(self.refit_by, 1.5 * now)
             self._refit(now)
 
     def _double_eras(self) -> None:
@@ -59,28 +68,28 @@ class Delay(Struct, omit_defaults=True):
         self.era *= 2
 
     def _refit(self, now: float) -> None:
-        """Expectation maximisation, allowing for slow conversions that have yet to come."""
-        delays = [(count, _chances(i)) for i, count in enumerate(self.by_delay) if count]
+        """Allows for the slow conversions of recent clicks, which have yet to come."""
+        delays = [
+            (count, _chances(i, self.waited[i] / count))
+            for i, count in enumerate(self.by_delay)
+            if count
+        ]
         clicks = [
             (count, _shown(now - (i + 1) * self.era, now - i * self.era))
             for i, count in enumerate(self.by_era)
             if count
         ]
-        prior = [0.0, *AS_EXPECTED]
-        shares = [(each + 1 / len(prior)) / 2 for each in prior]
-        for _ in range(_FIT_ROUNDS):
-            raw = [
-                (max(0.0, share * earned - _TOLL) + _PRIOR_COUNT * hint) / (chances + _PRIOR_COUNT)
-                for share, hint, earned, chances in zip(
-                    shares, prior, _credit(shares, delays), _credit(shares, clicks), strict=True
-                )
-            ]
-            total = sum(raw)
-            shares = [each / total for each in raw]
-        # Luck alone gains about half a nat for each free share, and a stray share on a slow rung
-        # would have the campaign wait for conversions that do not exist.
-        gain = _gain(shares, prior, delays) - _gain(shares, prior, clicks)
-        self.shares = tuple(shares[1:]) if gain > len(RUNGS) else AS_EXPECTED
+        # A stray share on a slow rung would have the campaign wait for conversions that do not
+        # exist, and truncated data hardly rule one out. So each has to earn its place.
+        best, gain = _PRIOR, 0.0
+        for rungs in range(RUNGS.index(1) + 1, len(RUNGS) + 1):
+            shares = _fit(rungs, delays, clicks)
+            own_gain = _gain(shares, delays) - _gain(shares, clicks)
+            if own_gain > gain + _CONVINCING:
+                best, gain = shares, own_gain
+            elif RUNGS[rungs - 1] > 1:
+                break
+        self.shares = tuple(best[1:])
 
 
 def dot(left: Sequence[float], right: Sequence[float]) -> float:
@@ -88,12 +97,30 @@ def dot(left: Sequence[float], right: Sequence[float]) -> float:
     return total
 
 
-def _chances(bucket: int) -> list[float]:
-    """Of a delay in the bucket."""
-    high = _SHORTEST * 2**bucket
-    low = high / 2 if bucket else 0.0
-    late = [exp(-low / rung) - exp(-high / rung) + _BLUR for rung in RUNGS]
-    return [_BLUR if bucket else 1.0, *late]
+def _fit(rungs: int, delays: _Rows, clicks: _Rows) -> list[float]:
+    """Expectation maximisation over the first `rungs`, and the share that comes at once."""
+    shares = [1 / (rungs + 1)] * (rungs + 1)
+    for _ in range(_FIT_ROUNDS):
+        credits = zip(
+            shares, _PRIOR, _credit(shares, delays), _credit(shares, clicks), strict=False
+        )
+        raw = [
+            (share * earned + _PRIOR_COUNT * hint) / (chances + _PRIOR_COUNT)
+            for share, hint, earned, chances in credits
+        ]
+        total = sum(raw)
+        shares = [each / total for each in raw]
+    return shares + [0.0] * (len(RUNGS) - rungs)
+
+
+def _chances(bucket: int, mean: float) -> list[float]:
+    """Of a delay in the first bucket, and for the others the density at their mean delay.
+
+    A whole bucket's chance would flatter slow rungs, as recent clicks cannot have filled it.
+    """
+    if not bucket:
+        return [1.0, *(-expm1(-_SHORTEST / rung) for rung in RUNGS)]
+    return [_BLUR, *(exp(-mean / rung) * mean / rung + _BLUR for rung in RUNGS)]
 
 
 def _shown(youngest: float, oldest: float) -> list[float]:
@@ -108,5 +135,5 @@ def _credit(shares: list[float], rows: _Rows) -> list[float]:
     return [dot(weights, column) for column in zip(*(chances for _, chances in rows), strict=True)]
 
 
-def _gain(shares: list[float], prior: list[float], rows: _Rows) -> float:
-    return sum(count * log(dot(shares, each) / dot(prior, each)) for count, each in rows)
+def _gain(shares: list[float], rows: _Rows) -> float:
+    return sum(count * log(dot(shares, each) / dot(_PRIOR, each)) for count, each in rows)

@@ -15,8 +15,12 @@ _RECENT_LEAST = 30 * ONE
 # Costs are taken to be exponential with the weight of this many comparisons.
 _DISPERSION_PRIOR = 4
 _DISPERSION_MEMORY = 500
+_LEAST_DISPERSION = 0.1
 # A larger surprise is a change in cost, not noise.
 _LARGEST_SURPRISE = 8.0
+_LEAST_LUMP = 10 * ONE
+# A batch is awaited for this many times its usual spend, and this many expected delays.
+_LUMP_PATIENCE = 4
 # However long a past report is, costs may since have moved by 1/sqrt(16), a quarter.
 _PAST_WORTH = 16 * ONE
 
@@ -34,10 +38,15 @@ class Bearings(Struct, frozen=True, omit_defaults=True):
     remaining: float = 0.0
     dispersion: float = 1.0
     shares: tuple[float, ...] = ()
+    lump_awaited_since: int | None = None
 
 
 class Lessons(Struct, omit_defaults=True):
-    """`dispersion` is the variance of a count over its mean: 1 for exponential costs."""
+    """`dispersion` is the variance of a count over its mean: 1 for exponential costs.
+
+    `past` is the conversions and spend that the options' priors are worth together. `tidings`
+    counts the events that brought conversions, and `lump` is the size of the latest batch.
+    """
 
     trail: Trail = field(default_factory=Trail)
     delay: Delay = field(default_factory=Delay)
@@ -48,8 +57,11 @@ class Lessons(Struct, omit_defaults=True):
     past: tuple[float, float] = (0.0, 0.0)
     first_increment_at: float | None = None
     last_increment_at: float = 0.0
-    heard_at: float = 0.0
     lately_authorized: float = 0.0
+    tidings: int = 0
+    lump: float = 0.0
+    converted_at: float = 0.0
+    spent_at_conversion: Micros = 0
 
     def take_terms(self, old: Terms, terms: Terms) -> None:
         if terms.expected_delay_seconds != old.expected_delay_seconds:
@@ -61,51 +73,63 @@ class Lessons(Struct, omit_defaults=True):
     def note_increment(self, amount: Micros, now: float, expected_delay: float | None) -> None:
         if self.first_increment_at is None:
             self.first_increment_at = now
-        if expected_delay:
-            self.lately_authorized = self.authorized_lately(now, expected_delay) + amount
+        self.lately_authorized = self.authorized_lately(now, expected_delay) + amount
         self.last_increment_at = now
 
-    def authorized_lately(self, now: float, expected_delay: float) -> float:
+    def authorized_lately(self, now: float, expected_delay: float | None) -> float:
         """Authorizations fade, so that money that a channel never spends is not awaited."""
+        if not expected_delay:
+            return self.lately_authorized if now == self.last_increment_at else 0.0
         return self.lately_authorized * exp(-abs(now - self.last_increment_at) / expected_delay)
 
-    def note_click(self, clicked_at: float, now: float, expected: float) -> None:
+    def note_click(self, clicked_at: float, now: float, expected: float | None) -> None:
         """A click from before the first increment says nothing about this campaign's money."""
         began = self.first_increment_at
-        if began is not None and began <= clicked_at and began <= now:
+        if expected and began is not None and began <= clicked_at and began <= now:
             age = (now - began) / expected
             self.delay.record(min((clicked_at - began) / expected, age), age)
 
-    def take_bearings(self, totals: Mark, now: float, terms: Terms, room: Micros) -> Bearings:
-        count, spend = self.recent(totals)
-        rate = (count + ONE) / (spend + terms.increment)
-        in_flight = totals.spent - totals.matured(self.delay.shares)
-        remaining = min(terms.target - totals.conversions - rate * in_flight, rate * room)
-        return Bearings(
-            now, rate, totals.conversions, max(0.0, remaining), self.dispersion, self.delay.shares
-        )
+    def note_conversions(self, count: Micros, spent: Micros, now: float) -> None:
+        # Drained at twice the rate that they come at, conversions pile up only if they are batched.
+        left = self.lump - 2 * self.bearings.rate * (spent - self.spent_at_conversion)
+        self.lump = left + count if 0 < left <= self.lump else float(count)
+        self.spent_at_conversion, self.converted_at = spent, now
+        self.tidings += 1
 
-    def recent(self, now: Mark) -> tuple[float, float]:
-        """The latest conversions, and the matured spend that brought them."""
-        shares, start = self.delay.shares, Mark()
-        wanted = max(_RECENT_LEAST, _RECENT_PART * now.conversions)
+    def awaits_lump(self, spent: Micros, now: float, expected_delay: float | None) -> bool:
+        """Whether conversions come in batches, and the silence since the last is still usual."""
+        if self.lump < _LEAST_LUMP:
+            return False
+        if expected_delay and abs(now - self.converted_at) > _LUMP_PATIENCE * expected_delay:
+            return False
+        return self.bearings.rate * (spent - self.spent_at_conversion) < _LUMP_PATIENCE * self.lump
+
+    def recent(self, conversions: Micros, matured: float) -> tuple[float, float]:
+        """Out of these totals, the latest conversions and the spend that brought them."""
+        start, wanted = Mark(), max(_RECENT_LEAST, _RECENT_PART * conversions)
         for mark in self.trail.marks:
-            if now.conversions - mark.conversions < wanted:
+            if conversions - mark.conversions < wanted:
                 break
             start = mark
         past_count, past_spend = (0.0, 0.0) if start.conversions else self.past
         return (
-            max(0, now.conversions - start.conversions) + past_count,
-            max(0.0, now.matured(shares) - start.matured(shares)) + past_spend,
+            max(0, conversions - start.conversions) + past_count,
+            max(0.0, matured - start.matured(self.delay.shares)) + past_spend,
         )
 
+    def credible_dispersion(self) -> float:
+        """1 unless the estimate is two standard errors from it, then ever nearer the estimate."""
+        distance = log(max(self.dispersion, _LEAST_DISPERSION))
+        doubt = 4 * 2 / (self.comparisons + _DISPERSION_PRIOR)
+        return exp(distance - doubt / distance) if distance**2 > doubt else 1.0
+
     def compare(self, marks: list[Mark]) -> None:
-        """Learn the dispersion from how an option's last two stretches differ."""
+        """Learn the dispersion from how the stretches between three marks differ."""
         if len(marks) < 3:
             return
         shares = self.delay.shares
-        x0, x1, x2 = (mark.matured(shares) for mark in marks[-3:])
-        n0, n1, n2 = (mark.conversions / ONE for mark in marks[-3:])
+        x0, x1, x2 = (mark.matured(shares) for mark in marks)
+        n0, n1, n2 = (mark.conversions / ONE for mark in marks)
         if not x0 < x1 < x2:
             return
         pooled = (n2 - n0) / (x2 - x0)
@@ -115,7 +139,7 @@ class Lessons(Struct, omit_defaults=True):
         # Bartlett's correction gives exponential costs a mean of 1 even over single conversions.
         deviance /= 1 + (1 / (n1 - n0) + 1 / (n2 - n1) - 1 / (n2 - n0)) / 6
         self.comparisons = min(self.comparisons + 1, _DISPERSION_MEMORY)
-        surprise = min(deviance, _LARGEST_SURPRISE * max(self.dispersion, 0.1))
+        surprise = min(deviance, _LARGEST_SURPRISE * max(self.dispersion, _LEAST_DISPERSION))
         self.dispersion += (surprise - self.dispersion) / (self.comparisons + _DISPERSION_PRIOR)
 
 

@@ -28,19 +28,36 @@ class Mark(Struct, frozen=True, array_like=True):
 
     def matured(self, shares: Sequence[float]) -> float:
         """The spend whose conversions should have arrived."""
-        return max(0.0, self.spent - dot(shares, self.in_flight))
+        return max(0.0, self.spent - dot(shares, self.in_flight)) if self.in_flight else self.spent
 
 
 class Trail(Struct, omit_defaults=True):
+    """`in_flight` is as of `aged_at`, when `aged_spend` had been spent.
+
+    `vouched` is the spend as of the campaign's `vouched_by`-th news of conversions. `ahead` says
+    that the latest conversions may have come of spend that is yet to be reported.
+    """
+
     marks: list[Mark] = field(default_factory=list)
     mark_due: Micros = ONE
+    version: int = 0
+    heard_at: float = 0.0
     aged_at: float = 0.0
     aged_spend: Micros = 0
     in_flight: tuple[float, ...] = ()
+    vouched: Micros = 0
+    vouched_by: int = 0
+    ahead: bool = False
 
-    def age(self, spent: Micros, now: float, expected_delay: float) -> None:
-        """Call before spend changes. A clock that was set back ages nothing."""
-        if abs(now - self.aged_at) > MOMENT * expected_delay or not self.in_flight:
+    def before_spending(
+        self, spent: Micros, now: float, expected_delay: float | None, tidings: int
+    ) -> None:
+        if self.vouched_by != tidings:
+            self.vouched, self.vouched_by = spent, tidings
+        if not expected_delay:
+            self.in_flight = ()
+        elif abs(now - self.aged_at) > MOMENT * expected_delay or not self.in_flight:
+            # A clock that was set back ages nothing.
             self.in_flight = self.in_flight_at(spent, max(now, self.aged_at), expected_delay)
             self.aged_at, self.aged_spend = now, spent
 
@@ -61,20 +78,28 @@ class Trail(Struct, omit_defaults=True):
             ]
         )
 
-    def add(self, mark: Mark) -> None:
+    def add(self, mark: Mark, shares: Sequence[float]) -> bool:
+        """False if it only moved the last mark: a batch of conversions ends one stretch."""
         marks = self.marks
-        marks.append(mark)
         # Stretches grow as the square root of the count: fine enough to see a jump in cost, and
         # ever rarer work for the fold.
         self.mark_due = mark.conversions + max(1, isqrt(mark.conversions // ONE) // 2) * ONE
+        if marks and marks[-1].spent == mark.spent:
+            before = marks[-1].matured(shares)
+            if mark.matured(shares) - before <= MOMENT * (mark.spent - before):
+                marks[-1] = mark
+                return False
+        marks.append(mark)
         if len(marks) > MAX_MARKS:
             del marks[_least_missed([0] + [each.conversions for each in marks]) - 1]
+        return True
 
     def forget_beyond(self, spent: Micros, conversions: Micros) -> None:
         """Totals were restated downwards, so later marks tell of what never happened."""
         marks = self.marks
         while marks and (marks[-1].spent > spent or marks[-1].conversions > conversions):
             marks.pop()
+        self.vouched = min(self.vouched, spent)
         self.mark_due = min(self.mark_due, conversions + ONE)
 
 

@@ -1,8 +1,9 @@
 """Funds the option whose next conversion could plausibly be cheapest. See docs/adaptive.md."""
 
-from math import log1p, sqrt
+from math import exp, log1p, sqrt
 
-from allocator.core.learning.estimate import belief
+from allocator.core import stopping
+from allocator.core.learning.estimate import Estimator
 from allocator.core.money import ONE
 from allocator.core.policies import Choice
 from allocator.core.policies.ranked import Ranked
@@ -10,54 +11,83 @@ from allocator.core.state import Option, State
 
 # The γ of the worst-case bound: no stash is funded beyond this many times the water level.
 GAMMA = 4
-
-
-class _Promise(Ranked):
-    why = "the lowest plausible cost for its next conversion"
-
-    def rank(self, option: Option) -> int:
-        bearings = self._state.lessons.bearings
-        mean, variance, pending = belief(self._state, option, bearings)
-        # Money in flight will teach us something whatever we do now.
-        variance = 1 / (1 / variance + pending / bearings.dispersion)
-        # Doubt is worth paying to resolve only while there are conversions left to profit on.
-        optimism = sqrt(log1p(variance * bearings.remaining / ONE / 4))
-        return round((mean - optimism * sqrt(variance)) * 1e9)
-
-
-class _Peak(Ranked):
-    why = "been tried the least, while the favourite went long without a conversion"
-
-    def rank(self, option: Option) -> int:
-        return max(option.peak_stash, option.stash)
+# The mean climb in cost owes much to steep courses that are unlikely, so only this part counts.
+_HOPED_CLIMB = 1 / 3
+_RANKS_PER_NAT = 1e9
 
 
 class Adaptive:
     def __init__(self, state: State) -> None:
         self._state = state
-        self._bearings = state.lessons.bearings
-        self._offered: dict[str, Option] = {}
         self._promise, self._peak = _Promise(state), _Peak(state)
 
     def offer(self, option: Option) -> None:
-        self._offered[option.name] = option
+        self._promise.offer(option)
         self._peak.offer(option)
-        if self._bearings is self._state.lessons.bearings:
-            self._promise.offer(option)
 
     def withdraw(self, option: Option) -> None:
-        self._offered.pop(option.name, None)
-        self._peak.withdraw(option)
         self._promise.withdraw(option)
+        self._peak.withdraw(option)
 
     def pick(self, now: float) -> Choice | None:
-        if self._bearings is not self._state.lessons.bearings:
-            self._bearings = self._state.lessons.bearings
-            for option in self._offered.values():
-                self._promise.offer(option)
+        if stopping.enough_for_now(self._state, now):
+            return None
         favourite, laggard = self._promise.pick(now), self._peak.pick(now)
         if favourite is None or laggard is None:
             return None
         level = self._peak.rank(laggard.option)
-        choice = favourite if favourite.option.stash <= GAMMA * level else laggard
-        return choice._replace(level=level)
+        overdue = favourite.option.stash
+        if self._state.terms.expected_delay_seconds:
+            overdue -= self._promise.in_flight(favourite.option)
+        choice = favourite if overdue <= GAMMA * level else laggard
+        return Choice(choice.option, choice.why, level)
+
+
+class _Promise(Ranked):
+    """Ranks by an optimistic cost. Options are ranked together, once a choice is due."""
+
+    why = "the lowest plausible cost for its next conversion"
+
+    def __init__(self, state: State) -> None:
+        super().__init__(state)
+        self._estimator = Estimator(state, state.lessons.bearings)
+        self._unranked: dict[str, Option] = {}
+
+    def offer(self, option: Option) -> None:
+        self._unranked[option.name] = option
+
+    def withdraw(self, option: Option) -> None:
+        self._unranked.pop(option.name, None)
+        super().withdraw(option)
+
+    def pick(self, now: float) -> Choice | None:
+        state = self._state
+        if self._estimator.bearings is not state.lessons.bearings:
+            self._estimator = Estimator(state, state.lessons.bearings)
+            self._unranked |= {name: state.options[name] for name in self._ranks}
+        self._estimator.prepare(self._unranked.values())
+        for option in self._unranked.values():
+            super().offer(option)
+        self._unranked.clear()
+        return super().pick(now)
+
+    def rank(self, option: Option) -> int:
+        bearings, belief = self._estimator.bearings, self._estimator.belief(option)
+        pending = self.in_flight(option) * exp(-belief.mean)
+        mean = belief.mean + log1p(_HOPED_CLIMB * belief.climb * pending)
+        # Money in flight will teach us something whatever is done now.
+        variance = 1 / (1 / belief.variance + pending / bearings.dispersion)
+        # Doubt is worth paying for only as far as the option's share of the rest could settle it.
+        share = bearings.remaining / ONE / len(self._state.options)
+        optimism = sqrt(variance * log1p(variance * share / bearings.dispersion))
+        return round((mean - optimism) * _RANKS_PER_NAT)
+
+    def in_flight(self, option: Option) -> int:
+        return max(0, option.committed - round(self._estimator.belief(option).matured))
+
+
+class _Peak(Ranked):
+    why = "been tested the least, and the favourite had gone long without a conversion"
+
+    def rank(self, option: Option) -> int:
+        return max(option.peak_stash, option.stash)
