@@ -245,7 +245,7 @@ class Campaign:
         if state.conversions >= state.terms.target:
             return Phase.DONE
         # The answer to an increment on its way may yet bring conversions or free money.
-        if state.undelivered or (state.open_options and state.committed < state.terms.budget):
+        if state.undelivered or (state.open_options and state.budget_left):
             return None
         if not state.open_options and all(o.exhausted for o in state.options.values()):
             return Phase.EXHAUSTED

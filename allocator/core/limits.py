@@ -6,7 +6,7 @@ from zoneinfo import ZoneInfo
 
 from allocator.core.events import Phase
 from allocator.core.money import Micros, format_count, format_money
-from allocator.core.state import Option, State
+from allocator.core.state import Option, State, usable
 
 _REASONS_LISTED = 3
 
@@ -24,9 +24,9 @@ def end_of_day(now: float, timezone: str) -> float:
 
 def campaign_room(state: State) -> Micros:
     terms = state.terms
-    room = terms.budget - state.committed
+    room = state.budget_left
     if terms.daily_cap is not None:
-        room = min(room, terms.daily_cap - state.used_today)
+        room = min(room, usable(terms.daily_cap - state.used_today, state.overdelivered))
     return room
 
 
@@ -38,9 +38,9 @@ def option_room(option: Option, increment: Micros, max_unspent: Micros) -> Micro
         return 0
     room = increment
     if option.terms.cap is not None:
-        room = min(room, option.terms.cap - option.committed)
+        room = min(room, usable(option.terms.cap - option.committed, option.overdelivered))
     if option.terms.daily_cap is not None:
-        room = min(room, option.terms.daily_cap - option.used_today)
+        room = min(room, usable(option.terms.daily_cap - option.used_today, option.overdelivered))
     return room
 
 
@@ -57,7 +57,9 @@ def option_obstacle(state: State, option: Option) -> str | None:
         return f"set aside while channel {own.channel} cannot take money: {option.set_aside}"
     if own.cap is not None and option.capped:
         return f"at its cap of {_money(state, own.cap)}"
-    if own.daily_cap is not None and option.used_today >= own.daily_cap:
+    if own.daily_cap is not None and not usable(
+        own.daily_cap - option.used_today, option.overdelivered
+    ):
         return f"at its daily cap of {_money(state, own.daily_cap)} {_until_tomorrow(state)}"
     return (
         f"waiting for channel {own.channel} to spend what it holds "
@@ -78,11 +80,11 @@ def campaign_obstacle(state: State) -> str | None:
             return f"It has reached its target of {target} conversions."
         case Phase.WAITING:
             return f"The conversions still on their way should reach the target of {target}."
-    if state.committed >= terms.budget:
+    if not state.budget_left:
         waiting = sorted({o.terms.channel for o in state.options.values() if o.undelivered})
         tail = f"; waiting for channel {', '.join(waiting)} to answer" if waiting else ""
         return f"The budget of {_money(state, terms.budget)} is all authorized{tail}."
-    if terms.daily_cap is not None and state.used_today >= terms.daily_cap:
+    if terms.daily_cap is not None and not campaign_room(state):
         return f"The daily cap of {_money(state, terms.daily_cap)} binds {_until_tomorrow(state)}."
     if reason := _every_option_obstacle(state):
         return reason

@@ -13,6 +13,15 @@ from allocator.core.money import ONE, Micros
 from allocator.core.terms import OptionTerms, Terms
 
 
+def usable(room: Micros, overdelivered: Micros) -> Micros:
+    """The room under a cap, or none if it is a sliver beside what was overdelivered.
+
+    An overdelivery swallows increments until they have caught up with it, which frees the same
+    room again. A millionth of room would otherwise take a tick for every millionth of it.
+    """
+    return room if room > overdelivered // 100 else 0
+
+
 class Option(Struct):
     name: str
     terms: OptionTerms
@@ -60,7 +69,8 @@ class Option(Struct):
 
     @property
     def capped(self) -> bool:
-        return self.terms.cap is not None and self.committed >= self.terms.cap
+        cap = self.terms.cap
+        return cap is not None and not usable(cap - self.committed, self.overdelivered)
 
     def apply(self, event: events.OptionEvent) -> None:
         match event:
@@ -125,6 +135,7 @@ class State(Struct):
     last_increment: events.Authorized | None = None
     water_level: Micros = 0
     committed: Micros = 0
+    overdelivered: Micros = 0
     spent: Micros = 0
     spent_before_today: Micros = 0
     conversions: Micros = 0
@@ -145,6 +156,10 @@ class State(Struct):
     @property
     def used_today(self) -> Micros:
         return self.committed - self.spent_before_today
+
+    @property
+    def budget_left(self) -> Micros:
+        return usable(self.terms.budget - self.committed, self.overdelivered)
 
     def apply(self, event: events.Event) -> Option | None:
         """Fold one event in. Returns the option that it concerns, if it concerns just one."""
@@ -210,6 +225,7 @@ class State(Struct):
 
     def _sum(self, option: Option, sign: int) -> None:
         self.committed += sign * option.committed
+        self.overdelivered += sign * option.overdelivered
         self.spent += sign * option.spent
         self.spent_before_today += sign * option.spent_before_today
         self.conversions += sign * option.conversions
