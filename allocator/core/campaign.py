@@ -171,6 +171,10 @@ class Campaign:
         self._emit(events.PhaseChanged(now, phase, by))
         if was_halted:
             self._wake(state.options.values(), now)
+        elif phase is Phase.RUNNING:
+            # Spend restated after a campaign ran out can leave money at a stopped channel.
+            stopped = [o for o in state.options.values() if o.stopped_number == o.last_number]
+            self._wake(stopped, now)
 
     def pause_option(self, name: str, by: str, now: float) -> None:
         if not self.option(name).paused_by:

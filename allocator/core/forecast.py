@@ -8,7 +8,7 @@ from msgspec.structs import replace
 
 from allocator.core import stopping
 from allocator.core.learning import fold
-from allocator.core.learning.curve import fit
+from allocator.core.learning.curve import OF_A_CAMPAIGN, fit
 from allocator.core.learning.estimate import Estimator, evidence
 from allocator.core.learning.lessons import Bearings
 from allocator.core.money import LARGEST, ONE, Micros
@@ -100,9 +100,8 @@ def _cost_to_target(state: State, now: float) -> Interval:
     lessons, bearings, matured = state.lessons, fold.bearings(state, now), fold.matured(state, now)
     trail = evidence(lessons.trail, state.conversions, matured, bearings, lessons.past)
     missing = (state.terms.target - state.conversions) / ONE
-    mean, variance = (
-        each.item() for each in fit([trail], bearings, 1).moments(missing / 2, (1, 2))
-    )
+    curves = fit([trail], OF_A_CAMPAIGN, bearings, 1)
+    mean, variance = (each.item() for each in curves.moments(missing / 2, axis=(1, 2)))
     luck = log1p(bearings.dispersion / max(missing, 1))
     whole = Interval.log_normal(mean + log(missing) - luck / 2, variance + luck)
     in_flight = round(state.spent - matured)

@@ -95,6 +95,7 @@ class Position(Struct, frozen=True):
     `spending` is false if the channel should hold still until an increment comes.
     `delivered_total` is the part of `authorized_total` that the channel has confirmed.
     `conversions_total` is the last such total that the channel itself reported.
+    `last_id` is the id of the option's latest message.
     """
 
     campaign: str
@@ -109,3 +110,4 @@ class Position(Struct, frozen=True):
     spent_total: Micros = 0
     conversions_total: Micros = 0
     spending: bool = False
+    last_id: str = ""

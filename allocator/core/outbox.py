@@ -26,19 +26,23 @@ def must_stop(state: State, option: Option) -> bool:
 
 def letters(campaign: Campaign, option: Option) -> list[Letter]:
     state, name = campaign.state, campaign.name
-    uid, unit = state.configured.uid, state.terms.unit
+    unit = state.terms.unit
     if not must_stop(state, option):
         return [
             Letter(
                 e.number,
-                Increment(f"{uid}-{e.number}", name, e.option, e.amount, e.authorized_total, unit),
+                Increment(
+                    _message_id(state, e.number), name, e.option, e.amount, e.authorized_total, unit
+                ),
             )
             for e in option.undelivered
         ]
     number = option.last_number
     if number == option.stopped_number:
         return []
-    stop = Stop(f"{uid}-{number}-stop", name, option.name, option.authorized_total, unit)
+    stop = Stop(
+        _message_id(state, number, stop=True), name, option.name, option.authorized_total, unit
+    )
     return [Letter(number, stop)]
 
 
@@ -58,4 +62,9 @@ def position(campaign: Campaign, option: Option) -> Position:
         spent_total=option.spent,
         conversions_total=option.reported_conversions,
         spending=not stopped,
+        last_id=_message_id(state, option.last_number, stop=stopped),
     )
+
+
+def _message_id(state: State, number: int, *, stop: bool = False) -> str:
+    return f"{state.configured.uid}-{number}{'-stop' if stop else ''}"

@@ -81,7 +81,7 @@ def test_taking_the_delay_away_ends_the_wait():
 
 
 def test_conversions_still_expected_match_those_on_their_way():
-    campaign = open_campaign("ab", 10_000, 10 * ONE, 5, "uniform", expected_delay_seconds=20.0)
+    campaign = open_campaign("ab", 10**6, 40 * ONE, 5, "uniform", expected_delay_seconds=20.0)
     market = Market(CURVES, 0)
     for tick in play(campaign, market, geometric(20)):
         if tick == 80:

@@ -10,7 +10,7 @@ numpy costs more than the arithmetic.
 """
 
 from collections.abc import Sequence
-from typing import NamedTuple, TypeAlias
+from typing import NamedTuple, Self, TypeAlias
 
 import numpy as np
 from numpy.typing import NDArray
@@ -30,20 +30,39 @@ _FRESH = 0.7
 _SIGHT = 250 * ONE
 _NEVER = 1e-300
 
-# `slope` is per even share of the campaign. `at_first` is the chance of starting on the course,
-# and `later` how many times in a campaign an option may be expected to break into it. After such
-# a break, the cost before it weighs as much as `worth` conversions.
-_SLOPE, _POWER, _AT_FIRST, _LATER, _WORTH = np.array(
-    [
-        # Straight lines, from flat to steep. A break into one is a jump, up or down.
-        *((slope, 1, 0.7 / 8, 0.4 / 8, 4) for slope in (0, *np.geomspace(0.15, 60, 7))),
-        # Costs that climb ever faster.
-        *((slope, 4, 0.3 / 4, _NEVER, 4) for slope in (0.05, 0.15, 0.45, 1.35)),
-        # An audience that begins to run out: no jump, but a sharp bend.
-        *((2, power, _NEVER, 1 / 4, 16) for power in (2, 4, 8, 16)),
-    ]
-).T[:, :, None]
-_LOG_AT_FIRST, _LOG_LATER = np.log(_AT_FIRST), np.log(_LATER)
+
+class Courses(NamedTuple):
+    """The courses that cost may take, each array with a row for each.
+
+    `slope` is per even share of the campaign. `at_first` is the log of the chance of starting on
+    the course, and `later` of how often in a campaign a trail breaks into it. After such a break,
+    the cost before it weighs as much as `worth` conversions.
+    """
+
+    slope: Array
+    power: Array
+    at_first: Array
+    later: Array
+    worth: Array
+
+    @classmethod
+    def of(cls, *rows: tuple[float, float, float, float, float]) -> Self:
+        slope, power, at_first, later, worth = np.array(rows).T[:, :, None]
+        return cls(slope, power, np.log(at_first), np.log(later), worth)
+
+
+OF_AN_OPTION = Courses.of(
+    # Straight lines, from flat to steep. A break into one is a jump, up or down.
+    *((slope, 1, 0.7 / 8, 0.4 / 8, 4) for slope in (0, *np.geomspace(0.15, 60, 7))),
+    # Costs that climb ever faster.
+    *((slope, 4, 0.3 / 4, _NEVER, 4) for slope in (0.05, 0.15, 0.45, 1.35)),
+    # An audience that begins to run out: no jump, but a sharp bend.
+    *((2, power, _NEVER, 1 / 4, 16) for power in (2, 4, 8, 16)),
+)
+# A whole campaign's cost is gentler, since money moves away from an option that gets dear.
+OF_A_CAMPAIGN = Courses.of(
+    *((slope, 1, 1 / 6, 0.5 / 6, 16) for slope in (0, *np.geomspace(0.15, 12, 5))),
+)
 
 
 class Evidence(NamedTuple):
@@ -85,20 +104,20 @@ class Curves(NamedTuple):
         return gammas
 
 
-def fit(trails: Sequence[Evidence], bearings: Bearings, sharers: int) -> Curves:
+def fit(trails: Sequence[Evidence], courses: Courses, bearings: Bearings, sharers: int) -> Curves:
     """`sharers` is how many trails the campaign's conversions are shared among."""
     counts, spends, progress = _side_by_side(trails)
     in_sight = min(bearings.remaining, _SIGHT * sharers + 3 * bearings.progress)
     horizon = max(bearings.progress + in_sight, ONE * sharers)
-    slopes = _SLOPE * (sharers / horizon)
+    slopes = courses.slope * (sharers / horizon)
     # Costs that vary less than exponential ones tell more, and those that vary more tell less.
     trust = 1 / bearings.dispersion
     starts, total = counts[..., :-1], counts[..., -1:]
     gained = counts[..., 1:] - starts
 
     # Against the course's first cost: the log cost at each stretch's start, and across it.
-    rise = _POWER * np.log1p(slopes * starts)
-    dearness = _POWER * np.log1p(slopes * (starts + np.maximum(gained - ONE, 0) / 2))
+    rise = courses.power * np.log1p(slopes * starts)
+    dearness = courses.power * np.log1p(slopes * (starts + np.maximum(gained - ONE, 0) / 2))
     exposure = trust * (spends[..., 1:] - spends[..., :-1]) * np.exp(-dearness)
     tilt = (trust / ONE * gained) * dearness
     tilt_before = tilt.cumsum(axis=2) - tilt
@@ -110,15 +129,15 @@ def fit(trails: Sequence[Evidence], bearings: Bearings, sharers: int) -> Curves:
     first_spend = _POOLED_WORTH * _FRESH * ONE / bearings.rate + past[:, 1:]
     shape = first_shape + trust / ONE * starts
     log_cost = np.log((first_spend + (exposure.cumsum(axis=2) - exposure)) / shape)
-    weight, before = _normalise(_LOG_AT_FIRST - shape * log_cost - tilt_before, 1)
+    weight, before = _normalise(courses.at_first - shape * log_cost - tilt_before, 1)
     before += _log_gamma_rest(shape)
     level = (weight * (log_cost + rise)).sum(axis=1, keepdims=True) - rise
 
     # What came after it starts from the cost that had been reached, loosely or closely.
     worth = np.empty_like(level)
-    worth[:], worth[..., :1] = _WORTH, first_shape
-    odds = _LOG_LATER + np.log(_openings(progress, trails) / horizon + _NEVER)
-    odds[..., :1] = _LOG_AT_FIRST
+    worth[:], worth[..., :1] = courses.worth, first_shape
+    odds = courses.later + np.log(_openings(progress, trails) / horizon + _NEVER)
+    odds[..., :1] = courses.at_first
     shape = worth + trust / ONE * (total - starts)
     exposure_after = exposure[..., ::-1].cumsum(axis=2)[..., ::-1]
     log_cost = np.log((worth * np.exp(level) + exposure_after) / shape)
@@ -127,7 +146,10 @@ def fit(trails: Sequence[Evidence], bearings: Bearings, sharers: int) -> Curves:
 
     grown = 1 + slopes * total
     return Curves(
-        weight, log_cost + _POWER * np.log(grown), 1 / shape, _POWER * slopes * ONE / grown
+        weight,
+        log_cost + courses.power * np.log(grown),
+        1 / shape,
+        courses.power * slopes * ONE / grown,
     )
 
 

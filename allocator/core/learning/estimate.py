@@ -9,7 +9,7 @@ from math import exp, lgamma, log
 from typing import NamedTuple
 
 from allocator.core.learning import fold
-from allocator.core.learning.curve import Evidence, Gamma, fit
+from allocator.core.learning.curve import OF_AN_OPTION, Evidence, Gamma, fit
 from allocator.core.learning.delay import dot
 from allocator.core.learning.lessons import Bearings, worth
 from allocator.core.learning.trail import Mark, Trail
@@ -68,7 +68,7 @@ class Estimator:
         for option in options:
             past = worth(option.terms.prior) if option.terms.prior else (0.0, 0.0)
             trails.append(evidence(option.trail, 0, 0.0, self.bearings, past))
-        curves = fit(trails, self.bearings, len(self._state.options))
+        curves = fit(trails, OF_AN_OPTION, self.bearings, len(self._state.options))
         for option, trail, breaks in zip(options, trails, curves.by_break(), strict=True):
             marks = list(option.trail.marks)
             count, spend, _ = trail.points[-2]
