@@ -12,9 +12,10 @@ from prometheus_client.core import GaugeMetricFamily
 from prometheus_client.registry import Collector
 
 from allocator.core import limits
-from allocator.core.campaign import Campaign
+from allocator.core.campaign import ACTIVE, Campaign
 from allocator.core.events import Phase
-from allocator.core.money import ONE
+from allocator.core.money import ONE, Micros
+from allocator.core.state import Option, State
 from allocator.service import outlook, status
 from allocator.service.runner import Runner
 
@@ -28,7 +29,7 @@ GAUGES: dict[str, tuple[tuple[str, ...], str]] = {
     "healthy": ((), "1 unless a background task has died."),
     "ledger_writable": ((), "1 unless the last commit failed."),
     "unattributed": (("standing",), "Events that wait for an operator."),
-    "channel_set_aside_options": (("channel",), "Options that their channel cannot serve."),
+    "channel_set_aside_options": (("channel",), "Options that want money and cannot be served."),
     "campaign_info": (("campaign", "unit", "policy", "mode"), "Always 1."),
     "campaign_state": (("campaign", "state"), "1 for the campaign's state, 0 for the others."),
     "campaign_blocked": (("campaign", "by"), "1 if a running campaign can hand out nothing."),
@@ -38,6 +39,7 @@ GAUGES: dict[str, tuple[tuple[str, ...], str]] = {
     "budget": (_MONEY, "The hard cap."),
     "authorized": (_MONEY, "Money handed to channels."),
     "spent": (_MONEY, "Money that channels report spent."),
+    "spent_matured": (_MONEY, "Spend whose conversions should have been heard of by now."),
     "overdelivered": (_MONEY, "Spend beyond what was authorized."),
     "water_level": (_MONEY, "The highest level that every stash has reached."),
     "tick_interval_seconds": (_CAMPAIGN, "The configured time between ticks."),
@@ -84,8 +86,7 @@ class Gauges(Collector):
                 yield from self._campaign(campaign)
                 yield from _options(campaign)
                 yield from _outlook(campaign, runner.ledger.now())
-                options = campaign.state.options.values()
-                channels = (o.terms.channel for o in options if o.set_aside)
+                channels = (o.terms.channel for o in _wanting(campaign.state) if o.set_aside)
                 set_aside.update(each for each in channels if each in runner.channels)
         for channel, count in set_aside.items():
             yield "channel_set_aside_options", (channel,), count
@@ -97,7 +98,7 @@ class Gauges(Collector):
         yield "campaign_info", (*money, terms.policy, mode), 1
         for phase in Phase:
             yield "campaign_state", (*plain, phase.value), state.phase is phase
-        blocker = _blocker(campaign)
+        blocker = _blocker(state)
         for each in ("channel", "limit"):
             yield "campaign_blocked", (*plain, each), blocker == each
         yield "progress_ratio", plain, min(1, state.conversions / terms.target)
@@ -113,15 +114,31 @@ class Gauges(Collector):
             yield "last_increment_timestamp_seconds", plain, state.last_increment.at
 
 
-def _blocker(campaign: Campaign) -> str | None:
+def _blocker(state: State) -> str | None:
     """Tells a stall, which needs someone, from a cap or a pause doing its job."""
-    state = campaign.state
     if state.phase is not Phase.RUNNING or not limits.campaign_obstacle(state):
         return None
-    usable = [o for o in state.options.values() if not (o.paused_by or o.exhausted)]
-    if limits.campaign_room(state) <= 0:
-        return "channel" if any(o.undelivered for o in usable) else "limit"
-    return "channel" if any(o.set_aside or o.unspent for o in usable) else "limit"
+    by_limit = _is_done_for_today(state, state.terms.daily_cap) or not _wanting(state)
+    return "limit" if by_limit else "channel"
+
+
+def _wanting(state: State) -> list[Option]:
+    """The options that no pause or cap of their own keeps from spending."""
+    if state.phase not in ACTIVE:
+        return []
+    return [
+        option
+        for option in state.options.values()
+        if not (option.paused_by or option.exhausted or option.capped)
+        and not _is_done_for_today(option, option.terms.daily_cap)
+    ]
+
+
+def _is_done_for_today(whose: State | Option, daily_cap: Micros | None) -> bool:
+    """Money that a dead channel sits on fills the cap too, day after day, and that is a stall."""
+    if daily_cap is None or whose.used_today < daily_cap:
+        return False
+    return whose.spent > whose.spent_before_today
 
 
 def _options(campaign: Campaign) -> Iterator[Sample]:
@@ -134,16 +151,19 @@ def _options(campaign: Campaign) -> Iterator[Sample]:
 
 
 def _outlook(campaign: Campaign, now: float) -> Iterator[Sample]:
-    plain, unit = (campaign.name,), campaign.state.terms.unit
+    state = campaign.state
+    plain, unit = (campaign.name,), state.terms.unit
+    matured = state.totals(state, now).matured(state.lessons.delay.shares)
+    yield "spent_matured", (*plain, unit), matured / ONE
     for option, cost in outlook.next_costs(campaign, now).items():
         yield from _bounds("option_next_cost", (*plain, option, unit), cost)
-    if forecast := outlook.forecast(campaign, now):
-        yield "expected_conversions", plain, forecast.expected_conversions
-        yield "forecast_budget_short", plain, forecast.budget_suffices is False
-        if forecast.cost_to_target:
-            yield from _bounds("forecast_cost", (*plain, unit), forecast.cost_to_target)
-        if forecast.seconds_to_target is not None:
-            yield "forecast_duration_seconds", plain, forecast.seconds_to_target
+    forecast = outlook.forecast(campaign, now)
+    yield "expected_conversions", plain, forecast.expected_conversions
+    yield "forecast_budget_short", plain, forecast.budget_suffices is False
+    if forecast.cost_to_target:
+        yield from _bounds("forecast_cost", (*plain, unit), forecast.cost_to_target)
+    if forecast.seconds_to_target is not None:
+        yield "forecast_duration_seconds", plain, forecast.seconds_to_target
 
 
 def _bounds(name: str, labels: tuple[str, ...], estimate: outlook.Estimate) -> Iterator[Sample]:
