@@ -35,10 +35,13 @@ def test_import_prints_json_and_writes_the_same_costs(tmp_path):
 
 
 def test_import_takes_flags_and_shows_names_as_text(tmp_path):
-    (tmp_path / "report.csv").write_text("Campaign,Cost,Clicks\n[bold]A,1200.5,4")
-    done = allocator("import", "report.csv", "--conversions-column", "clicks", cwd=tmp_path)
+    (tmp_path / "report.csv").write_text("Campaign,Cost,Clicks\n[bold]Aé,1200.5,4", "utf-8")
+    flags = "--conversions-column", "clicks"
+    done = allocator(
+        "import", "report.csv", *flags, cwd=tmp_path, env={"PYTHONIOENCODING": "ascii"}
+    )
     assert "1 option, 1,200.50 spent, 4 conversions" in done.stdout
-    assert "[bold]A" in done.stdout
+    assert r"[bold]A\xe9" in done.stdout
 
 
 def test_an_absurd_instance_file_is_refused(tmp_path):
