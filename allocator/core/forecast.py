@@ -100,7 +100,7 @@ def _cost_to_target(state: State, now: float) -> Interval:
     lessons, bearings, matured = state.lessons, fold.bearings(state, now), fold.matured(state, now)
     trail = evidence(lessons.trail, state.conversions, matured, bearings, lessons.past)
     missing = (state.terms.target - state.conversions) / ONE
-    curves = fit([trail], OF_A_CAMPAIGN, bearings, 1)
+    curves = fit([trail], OF_A_CAMPAIGN, bearings, state.terms.target, sharers=1)
     mean, variance = (each.item() for each in curves.moments(missing / 2, axis=(1, 2)))
     luck = log1p(bearings.dispersion / max(missing, 1))
     whole = Interval.log_normal(mean + log(missing) - luck / 2, variance + luck)

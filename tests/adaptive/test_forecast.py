@@ -1,3 +1,5 @@
+from statistics import fmean
+
 import pytest
 
 from allocator.core import forecast
@@ -5,6 +7,8 @@ from allocator.core.messages import Conversion
 from allocator.core.money import ONE
 from allocator.service import outlook
 from tests.adaptive.markets import Market, geometric, line, open_campaign, play
+from tests.benchmarks.policies.coverage import STAGES, hits
+from tests.benchmarks.policies.suites import Suite
 
 CURVES = {"a": line(4, 0.02), "b": line(6, 0.01), "c": line(8, 0.05)}
 
@@ -17,18 +21,15 @@ def run_until(conversions, campaign, seed=0, curves=CURVES, delay=None):
 
 
 def test_the_intervals_cover_the_truth_about_four_times_in_five():
-    totals, nexts = [], []
-    for seed in range(60):
-        campaign = open_campaign("abc", 200, 6 * ONE, 2, "uniform")
-        now, market, ticks = run_until(100, campaign, seed)
-        state, spent = campaign.state, campaign.state.spent
-        cost = forecast.prospect(state, now).cost
-        costs = forecast.next_costs(state, state.options.values(), forecast.rough_bearings(state))
-        nexts += [each.low < market.mean(name, 0) * ONE < each.high for name, each in costs.items()]
-        list(ticks)
-        totals.append(cost.low < state.spent - spent < cost.high)
-    assert 0.7 <= sum(totals) / len(totals) <= 0.9
-    assert 0.7 <= sum(nexts) / len(nexts) <= 0.9
+    runs = [hits(Suite(target=150, per_tick=2), "balgreedy", seed) for seed in range(60)]
+    assert 0.7 <= fmean(hit for run in runs for stage in STAGES for hit in run[stage]) <= 0.9
+    assert 0.7 <= fmean(hit for run in runs for hit in run["next"]) <= 0.9
+
+
+def test_a_distant_target_raises_no_false_alarm():
+    campaign = open_campaign("a", 100_000, 4 * ONE, policy="balgreedy", budget=500_000 * ONE)
+    now, *_ = run_until(100, campaign, curves={"a": line(4)})
+    assert outlook.forecast(campaign, now).warnings == []
 
 
 def test_nothing_is_forecast_from_nothing():
@@ -38,7 +39,7 @@ def test_nothing_is_forecast_from_nothing():
     assert outlook.next_costs(campaign, 0.0) == {}
 
 
-@pytest.mark.parametrize(("budget", "suffices"), [(2000, False), (50_000, True)])
+@pytest.mark.parametrize(("budget", "suffices"), [(2000, False), (200_000, True)])
 def test_a_short_budget_is_warned_of_early(budget, suffices):
     campaign = open_campaign("abc", 1000, budget=budget * ONE)
     now, *_ = run_until(30, campaign)

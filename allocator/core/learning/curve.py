@@ -26,8 +26,6 @@ Gamma: TypeAlias = list[float]
 _POOLED_WORTH = 2.0
 # That rate is of options partly used up, so an option's first cost is likely to be lower.
 _FRESH = 0.7
-# Slopes and breaks are scaled to the campaign, but a distant target does not make audiences large.
-_SIGHT = 250 * ONE
 _NEVER = 1e-300
 
 
@@ -61,7 +59,9 @@ OF_AN_OPTION = Courses.of(
 )
 # A whole campaign's cost is gentler, since money moves away from an option that gets dear.
 OF_A_CAMPAIGN = Courses.of(
-    *((slope, 1, 1 / 6, 0.5 / 6, 16) for slope in (0, *np.geomspace(0.15, 12, 5))),
+    *((slope, 1, 0.85 / 6, 0.8 / 6, 8) for slope in (0, *np.geomspace(0.15, 30, 5))),
+    *((slope, 4, 0.15 / 3, _NEVER, 8) for slope in (0.05, 0.15, 0.45)),
+    *((2, power, _NEVER, 0.15 / 2, 16) for power in (2, 4)),
 )
 
 
@@ -104,53 +104,88 @@ class Curves(NamedTuple):
         return gammas
 
 
-def fit(trails: Sequence[Evidence], courses: Courses, bearings: Bearings, sharers: int) -> Curves:
-    """`sharers` is how many trails the campaign's conversions are shared among."""
+class _Stretches(NamedTuple):
+    """The evidence as each course sees it, with costs taken against the course's first.
+
+    `bought` and `rise` are the conversions and the log cost at a stretch's start. `exposure` is its
+    spend at the first cost, and `tilt` the log cost summed over its conversions.
+    """
+
+    bought: Array
+    total: Array
+    rise: Array
+    exposure: Array
+    tilt: Array
+
+
+def fit(
+    trails: Sequence[Evidence], courses: Courses, bearings: Bearings, horizon: float, sharers: int
+) -> Curves:
+    """Slopes and breaks are scaled to `horizon` conversions, shared among `sharers` trails."""
     counts, spends, progress = _side_by_side(trails)
-    in_sight = min(bearings.remaining, _SIGHT * sharers + 3 * bearings.progress)
-    horizon = max(bearings.progress + in_sight, ONE * sharers)
+    horizon = max(horizon, ONE * sharers)
     slopes = courses.slope * (sharers / horizon)
     # Costs that vary less than exponential ones tell more, and those that vary more tell less.
-    trust = 1 / bearings.dispersion
-    starts, total = counts[..., :-1], counts[..., -1:]
-    gained = counts[..., 1:] - starts
+    seen = _stretches(counts, spends, slopes, courses.power, trust=1 / bearings.dispersion)
 
-    # Against the course's first cost: the log cost at each stretch's start, and across it.
-    rise = courses.power * np.log1p(slopes * starts)
-    dearness = courses.power * np.log1p(slopes * (starts + np.maximum(gained - ONE, 0) / 2))
-    exposure = trust * (spends[..., 1:] - spends[..., :-1]) * np.exp(-dearness)
-    tilt = (trust / ONE * gained) * dearness
-    tilt_before = tilt.cumsum(axis=2) - tilt
-    tilt_after = tilt.sum(axis=2, keepdims=True) - tilt_before
-
-    # What came before a break is explained by a single course.
     past = np.array([trail.past for trail in trails])[:, :, None]
     first_shape = _POOLED_WORTH + past[:, :1] / ONE
     first_spend = _POOLED_WORTH * _FRESH * ONE / bearings.rate + past[:, 1:]
-    shape = first_shape + trust / ONE * starts
-    log_cost = np.log((first_spend + (exposure.cumsum(axis=2) - exposure)) / shape)
-    weight, before = _normalise(courses.at_first - shape * log_cost - tilt_before, 1)
-    before += _log_gamma_rest(shape)
-    level = (weight * (log_cost + rise)).sum(axis=1, keepdims=True) - rise
+    level, before = _before_breaks(seen, courses, first_shape, first_spend)
 
-    # What came after it starts from the cost that had been reached, loosely or closely.
+    # The first column stands for no break at all.
     worth = np.empty_like(level)
     worth[:], worth[..., :1] = courses.worth, first_shape
     odds = courses.later + np.log(_openings(progress, trails) / horizon + _NEVER)
     odds[..., :1] = courses.at_first
-    shape = worth + trust / ONE * (total - starts)
-    exposure_after = exposure[..., ::-1].cumsum(axis=2)[..., ::-1]
-    log_cost = np.log((worth * np.exp(level) + exposure_after) / shape)
-    after = worth * level - shape * log_cost + _log_gamma_rest(shape) - _log_gamma_rest(worth)
-    weight, _ = _normalise(before + odds + after - tilt_after, (1, 2))
+    shape, log_cost, after = _after_breaks(seen, level, worth)
+    weight, _ = _normalise(before + odds + after, (1, 2))
 
-    grown = 1 + slopes * total
-    return Curves(
-        weight,
-        log_cost + courses.power * np.log(grown),
-        1 / shape,
-        courses.power * slopes * ONE / grown,
+    grown = 1 + slopes * counts[..., -1:]
+    climb = courses.power * slopes * ONE / grown
+    return Curves(weight, log_cost + courses.power * np.log(grown), 1 / shape, climb)
+
+
+def _stretches(
+    counts: Array, spends: Array, slopes: Array, power: Array, trust: float
+) -> _Stretches:
+    starts = counts[..., :-1]
+    gained = counts[..., 1:] - starts
+    dearness = power * np.log1p(slopes * (starts + np.maximum(gained - ONE, 0) / 2))
+    return _Stretches(
+        bought=trust / ONE * starts,
+        total=trust / ONE * counts[..., -1:],
+        rise=power * np.log1p(slopes * starts),
+        exposure=trust * (spends[..., 1:] - spends[..., :-1]) * np.exp(-dearness),
+        tilt=trust / ONE * gained * dearness,
     )
+
+
+def _before_breaks(
+    seen: _Stretches, courses: Courses, shape: Array, spend: Array
+) -> tuple[Array, Array]:
+    """The level that a course would take up at each mark, and the log chance of all before it.
+
+    What came before a break is explained by a single course.
+    """
+    shape = shape + seen.bought
+    log_cost = np.log((spend + (seen.exposure.cumsum(axis=2) - seen.exposure)) / shape)
+    tilt = seen.tilt.cumsum(axis=2) - seen.tilt
+    weight, chance = _normalise(courses.at_first - shape * log_cost - tilt, 1)
+    reached = (weight * (log_cost + seen.rise)).sum(axis=1, keepdims=True)
+    return reached - seen.rise, chance + _log_gamma_rest(shape)
+
+
+def _after_breaks(seen: _Stretches, level: Array, worth: Array) -> tuple[Array, Array, Array]:
+    """From each mark on: the posterior's shape and log cost, and the log chance of it all."""
+    shape = worth + seen.total - seen.bought
+    log_cost = np.log((worth * np.exp(level) + _onwards(seen.exposure)) / shape)
+    chance = worth * level - shape * log_cost + _log_gamma_rest(shape) - _log_gamma_rest(worth)
+    return shape, log_cost, chance - _onwards(seen.tilt)
+
+
+def _onwards(values: Array) -> Array:
+    return values[..., ::-1].cumsum(axis=2)[..., ::-1]
 
 
 def _side_by_side(trails: Sequence[Evidence]) -> Array:

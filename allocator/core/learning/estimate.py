@@ -17,6 +17,8 @@ from allocator.core.money import ONE, Micros
 from allocator.core.state import Option, State
 
 _AT_ONCE = 128
+# A distant target does not make audiences large, so an option looks only this far ahead at first.
+_SIGHT = 250 * ONE
 
 
 class Belief(NamedTuple):
@@ -68,7 +70,9 @@ class Estimator:
         for option in options:
             past = worth(option.terms.prior) if option.terms.prior else (0.0, 0.0)
             trails.append(evidence(option.trail, 0, 0.0, self.bearings, past))
-        curves = fit(trails, OF_AN_OPTION, self.bearings, len(self._state.options))
+        bearings, sharers = self.bearings, len(self._state.options)
+        in_sight = min(bearings.remaining, _SIGHT * sharers + 3 * bearings.progress)
+        curves = fit(trails, OF_AN_OPTION, bearings, bearings.progress + in_sight, sharers)
         for option, trail, breaks in zip(options, trails, curves.by_break(), strict=True):
             marks = list(option.trail.marks)
             count, spend, _ = trail.points[-2]

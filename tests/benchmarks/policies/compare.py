@@ -13,11 +13,10 @@ from math import sqrt
 from statistics import fmean, stdev
 
 from tests.benchmarks.policies.peers import PEERS
-from tests.benchmarks.policies.suites import MAIN, SUITES
+from tests.benchmarks.policies.suites import FIRST_SEED, MAIN, SUITES
 
 OURS = ("adaptive", "balgreedy", "uniform")
 TUNING_SEEDS = range(4)
-FIRST_SEED = 1000
 
 
 def overheads(kept, suite, policy, seeds, memory=None):

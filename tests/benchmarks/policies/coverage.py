@@ -11,8 +11,7 @@ from statistics import fmean
 
 from allocator.core import forecast
 from allocator.core.money import ONE
-from tests.benchmarks.policies.compare import FIRST_SEED
-from tests.benchmarks.policies.suites import SUITES
+from tests.benchmarks.policies.suites import FIRST_SEED, SUITES
 
 STAGES = (0.25, 0.5, 0.75)
 

@@ -20,6 +20,8 @@ from tests.adaptive.markets import (
     play,
 )
 
+# Lower seeds are for tuning.
+FIRST_SEED = 1000
 FIRST_COSTS = ((150, 175, 200, 225, 250), (50, 200, 350, 500, 650))
 CLIMBS = ((20, 20, 20, 20, 20), (100, 200, 300, 1750, 2000))
 
