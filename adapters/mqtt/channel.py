@@ -7,7 +7,6 @@ bidder the authorization of a ledger long gone.
 """
 
 import asyncio
-import uuid
 from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Annotated, Any
@@ -76,9 +75,8 @@ class MqttChannel(Channel):
     async def attach(self, position: Position) -> None:
         """What an earlier daemon left unanswered may be lost: say again where things stand."""
         campaign, option, unit = position.campaign, position.option, position.unit
-        key = f"{uuid.uuid4().hex}-reminder"
-        total = position.authorized_total
-        if position.spent_total >= total:
+        key, total = position.last_id, position.authorized_total
+        if not key or position.spent_total >= total:
             return
         if not position.spending:
             self._await_answer(Stop(key, campaign, option, total, unit))

@@ -3,7 +3,6 @@
 import base64
 import hmac
 import json
-import re
 import sys
 import time
 import urllib.request
@@ -24,8 +23,8 @@ class Audience:
 
     def is_current(self, message_id):
         """False for a message that a later one overtook: …-7, then …-7-stop, then …-9."""
-        numbered = re.search(r"-(\d+)(-stop)?$", message_id)
-        place = (int(numbered[1]), bool(numbered[2])) if numbered else self.latest
+        number = message_id.removesuffix("-stop").rpartition("-")[2]
+        place = (int(number), message_id.endswith("-stop"))
         self.latest = max(self.latest, place)
         return place == self.latest
 

@@ -105,13 +105,15 @@ async def test_only_the_latest_unanswered_message_is_repeated(broker):
 @pytest.mark.parametrize(("spending", "kind"), [(True, "increment"), (False, "stop")])
 async def test_a_restart_says_again_where_things_stand(broker, spending, kind):
     totals = {"authorized_total": 3 * ONE, "delivered_total": 3 * ONE, "spent_total": ONE}
-    position = Position("spring", "fans", "USD", 9 * ONE, ONE, ONE, spending=spending, **totals)
+    position = Position(
+        "spring", "fans", "USD", 9 * ONE, ONE, ONE, spending=spending, last_id="m-7", **totals
+    )
     channel = make_channel(broker.url, repeat_after="10ms")
     async with peer(broker) as bidder, background(channel.run()):
         await channel.attach(position)
         reminder, *_ = await bidder.hears(INCREMENTS)
     assert (reminder["type"], reminder["amount"]) == (kind, "0.00")
-    assert reminder["authorized_total"] == "3.00"
+    assert (reminder["id"], reminder["authorized_total"]) == ("m-7", "3.00")
 
 
 async def test_a_malformed_report_is_kept_and_passed(broker):
