@@ -1,5 +1,6 @@
 """The installed command against stand-ins on loopback."""
 
+import json
 import time
 
 import pytest
@@ -104,6 +105,15 @@ def test_history_is_pulled_by_day_under_the_options_names(kind, server, tmp_path
     with pytest.raises(InputError, match="it has: ads"):
         pull_history(path, "adverts", 30)
     assert server.writes == []
+
+
+@pytest.mark.parametrize("kind", ["meta lifetime"])
+def test_import_reads_through_a_channel(kind, server, tmp_path):
+    (tmp_path / "a.toml").write_text(config(kind, server))
+    flags = "--config", tmp_path / "a.toml", "--channel", "ads", "--days", 7, "--json"
+    result = allocator("import", *flags)
+    assert result.returncode == 0, result.stderr
+    assert json.loads(result.stdout)["conversions"] == 8
 
 
 @pytest.mark.parametrize(
