@@ -100,7 +100,7 @@ class Audit:
         kind, line = row["kind"], book.lines[row["option"]] if "option" in row else None
         shown = {k: v for k, v in row.items() if k not in ("kind", "uid", "settings", "filed")}
         self._chance.note(kind, current.get().name, name, shown)
-        if kind in ("day_started", "authorized", "reported"):
+        if kind in ("day_started", "reported") or row.get("amount"):
             _turn_calendar(book, row["at"])
         match kind:
             case "configured":
