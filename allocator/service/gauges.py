@@ -14,6 +14,7 @@ from prometheus_client.registry import Collector
 from allocator.core import limits
 from allocator.core.campaign import ACTIVE, Campaign
 from allocator.core.events import Phase
+from allocator.core.learning import fold
 from allocator.core.money import ONE, Micros
 from allocator.core.state import Option, State
 from allocator.service import outlook, status
@@ -153,8 +154,7 @@ def _options(campaign: Campaign) -> Iterator[Sample]:
 def _outlook(campaign: Campaign, now: float) -> Iterator[Sample]:
     state = campaign.state
     plain, unit = (campaign.name,), state.terms.unit
-    matured = state.totals(state, now).matured(state.lessons.delay.shares)
-    yield "spent_matured", (*plain, unit), matured / ONE
+    yield "spent_matured", (*plain, unit), fold.matured(state, now) / ONE
     for option, cost in outlook.next_costs(campaign, now).items():
         yield from _bounds("option_next_cost", (*plain, option, unit), cost)
     forecast = outlook.forecast(campaign, now)
