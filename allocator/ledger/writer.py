@@ -7,7 +7,7 @@ commit fails, or may have, the fold is thrown away and read again.
 
 import asyncio
 from collections import deque
-from collections.abc import Callable, Collection, Mapping
+from collections.abc import AsyncIterator, Callable, Collection, Mapping
 from contextlib import suppress
 from dataclasses import dataclass
 from typing import Any, TypeAlias, TypeVar
@@ -30,6 +30,8 @@ T = TypeVar("T")
 Listener: TypeAlias = Callable[[Campaign, list[Event] | None], None]
 
 MAX_QUEUED_CONVERSIONS = 50_000
+# How long a walk over many campaigns keeps the event loop to itself.
+TURN_SECONDS = 0.02
 _CONVERSIONS_PER_COMMIT = 10_000
 _GATHERING_ROUNDS = 8
 _RACE_ATTEMPTS = 4
@@ -127,6 +129,17 @@ class Ledger:
         if name not in self._cache.campaigns:
             raise NotFoundError(f"there is no campaign {name!r}", "campaign")
         return self._cache.campaigns[name]
+
+    async def walk(self) -> AsyncIterator[Campaign]:
+        """Each campaign as committed, by name, letting ticks and requests in between."""
+        clock = asyncio.get_running_loop().time
+        names, rested_at = sorted(await self.campaigns()), clock()
+        for name in names:
+            if clock() - rested_at > TURN_SECONDS:
+                await asyncio.sleep(0)
+                await self._settle(None)
+                rested_at = clock()
+            yield self._cache.campaigns[name]
 
     def fence(self, name: str) -> int | None:
         return self._cache.fences.get(name)

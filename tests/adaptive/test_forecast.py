@@ -2,7 +2,6 @@ from statistics import fmean
 
 import pytest
 
-from allocator.core import forecast
 from allocator.core.messages import Conversion
 from allocator.core.money import ONE
 from allocator.service import outlook

@@ -1,6 +1,6 @@
 import sys
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from enum import StrEnum
 from itertools import chain, islice
 from pathlib import Path
@@ -36,7 +36,7 @@ def export(
     """Write the ledger as CSV or JSON Lines. The daemon may be running."""
     from allocator.cli.config import load_database_url
     from allocator.cli.daemon import run
-    from allocator.ledger.database import open_database
+    from allocator.ledger.database import explained, open_database
     from allocator.ledger.export import records, write_csv, write_json_lines
 
     lines = style is Format.JSONL or (not style and output and output.suffix == ".jsonl")
@@ -49,7 +49,8 @@ def export(
 
     async def read() -> None:
         async with open_database(load_database_url(config), writer=False) as database:
-            await database.read(write)
+            with explained("export the ledger"):
+                await database.read(write)
 
     run(read())
 
@@ -57,7 +58,12 @@ def export(
 @contextmanager
 def _opened(path: Path | None) -> Iterator[TextIO]:
     if path is None:
-        yield sys.stdout
+        # A reader such as `head` may leave once it has seen enough.
+        with (
+            suppress(BrokenPipeError),
+            open(sys.stdout.fileno(), "w", encoding="utf-8", closefd=False) as out,
+        ):
+            yield out
         return
     try:
         # Never over an existing file, which a slip of the hand could make the ledger itself.

@@ -93,13 +93,8 @@ def _print_summary(history: History) -> None:
 
     console = Console()
 
-    def text(words: str, style: str = "") -> Text:
-        """Escaped where the terminal's encoding has no such letter."""
-        escaped = words.encode(console.encoding, "backslashreplace")
-        return Text(escaped.decode(console.encoding), style)
-
     def say(words: str, style: str = "") -> None:
-        console.print(text(words, style), soft_wrap=True)
+        console.print(Text(words, style), soft_wrap=True)
 
     options = len(history.instance)
     spend = f"{money(format_money(history.spend))} {history.unit or ''}".rstrip()
@@ -122,7 +117,7 @@ def _print_summary(history: History) -> None:
         count = history.instance[name].counts[-1]
         each = money(format_money(spends[name] * ONE // count)) if count else "-"
         table.add_row(
-            text(name), money(format_money(spends[name])), f"{format_count(count):,}", each
+            Text(name), money(format_money(spends[name])), f"{format_count(count):,}", each
         )
     if options > _OPTIONS_SHOWN:
         table.add_row(f"and {options - _OPTIONS_SHOWN:,} more", style="dim")

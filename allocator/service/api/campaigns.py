@@ -99,8 +99,7 @@ async def pause_everything(request: Request) -> list[CampaignStatus]:
 
 
 async def all_statuses(runner: Runner, *, with_options: bool = True) -> list[CampaignStatus]:
-    campaigns = await runner.ledger.campaigns()
-    return [_describe(runner, campaigns[name], with_options) for name in sorted(campaigns)]
+    return [_describe(runner, campaign, with_options) async for campaign in runner.ledger.walk()]
 
 
 async def _act(
