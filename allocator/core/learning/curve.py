@@ -26,6 +26,8 @@ Gamma: TypeAlias = list[float]
 _POOLED_WORTH = 2.0
 # That rate is of options partly used up, so an option's first cost is likely to be lower.
 _FRESH = 0.7
+# Many options and a small target do not mean that each is used up after a conversion or two.
+_LEAST_SHARE = 40 * ONE
 _NEVER = 1e-300
 
 
@@ -123,8 +125,8 @@ def fit(
 ) -> Curves:
     """Slopes and breaks are scaled to `horizon` conversions, shared among `sharers` trails."""
     counts, spends, progress = _side_by_side(trails)
-    horizon = max(horizon, ONE * sharers)
-    slopes = courses.slope * (sharers / horizon)
+    horizon = max(horizon, _LEAST_SHARE)
+    slopes = courses.slope / max(horizon / sharers, _LEAST_SHARE)
     # Costs that vary less than exponential ones tell more, and those that vary more tell less.
     seen = _stretches(counts, spends, slopes, courses.power, trust=1 / bearings.dispersion)
 

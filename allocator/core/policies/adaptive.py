@@ -4,7 +4,7 @@ from math import exp, log1p, sqrt
 
 from allocator.core import stopping
 from allocator.core.learning.estimate import Estimator
-from allocator.core.money import ONE
+from allocator.core.money import ONE, Micros
 from allocator.core.policies import Choice
 from allocator.core.policies.ranked import Ranked
 from allocator.core.state import Option, State
@@ -36,11 +36,16 @@ class Adaptive:
         if favourite is None or laggard is None:
             return None
         level = self._peak.rank(laggard.option)
-        overdue = favourite.option.stash
-        if self._state.terms.expected_delay_seconds:
-            overdue -= self._promise.in_flight(favourite.option)
-        choice = favourite if overdue <= GAMMA * level else laggard
+        choice = laggard if self._is_overdue(favourite.option, level) else favourite
         return Choice(choice.option, choice.why, level)
+
+    def _is_overdue(self, option: Option, level: Micros) -> bool:
+        state, stash = self._state, option.stash
+        if state.terms.expected_delay_seconds:
+            stash -= self._promise.in_flight(option)
+        # The slack is for bad luck. The less costs vary, the less is needed, down to BalGreedy.
+        slack = (GAMMA - 1) * min(1.0, state.lessons.bearings.dispersion)
+        return stash - level > slack * level
 
 
 class _Promise(Ranked):
