@@ -60,13 +60,16 @@ class Transaction:
 
     def follow(self, name: str) -> None:
         """Catch up with one campaign, if it exists, without locking it."""
+        if name in self.locked:
+            return
         if row := self.connection.execute(_HEAD, {"campaign": name}).first():
             self._follow(name, streams.Head(*row))
 
     def follow_all(self) -> list[str]:
         """Catch up with every campaign, locking none. Returns their names."""
         for name, head in streams.read_heads(self.connection).items():
-            self._follow(name, head)
+            if name not in self.locked:
+                self._follow(name, head)
         self._knows_all = not self._shared
         return sorted(self._cache.campaigns)
 
@@ -119,8 +122,6 @@ class Transaction:
         self.wrote = bool(changed)
 
     def _follow(self, name: str, head: streams.Head) -> None:
-        if name in self.locked:
-            return
         if self._went_back(name, head):
             self.lock([name])
         else:

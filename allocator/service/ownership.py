@@ -8,6 +8,7 @@ notification, a failed commit or a long freeze is put right by the next roll.
 import asyncio
 from collections.abc import Collection, Container, Mapping
 from contextlib import suppress
+from random import sample
 
 import structlog
 
@@ -21,8 +22,9 @@ from allocator.service.runner import Runner
 
 _ROLL_SECONDS = 1.0
 _HURRIED_ROLL_SECONDS = 0.1
-# Others' campaigns are followed too, so that taking one over has little left to read.
-_FOLLOW_OTHERS_SECONDS = 5.0
+# Others' campaigns are followed too, to know which are active and to have little left to read at a
+# takeover, but only so many at a time, as this replica's own ticks wait meanwhile.
+_OTHERS_FOLLOWED_PER_ROLL = 20
 
 log = structlog.get_logger()
 
@@ -58,10 +60,11 @@ class Ownership:
         self._runner = runner
         self._seat = Seat(database, runner.replica or "", self._hear)
         self._clock = asyncio.get_running_loop().time
-        self._wrote_at = self._followed_at = self._clock()
+        self._wrote_at = self._clock()
         self._roll_due = asyncio.Event()
         self._ledger_due = asyncio.Event()
         self._behind: set[str] = set()
+        self._others: list[str] = []
         self._moves: dict[str, tuple[int, int]] = {}
 
     def start(self) -> None:
@@ -117,16 +120,25 @@ class Ownership:
             elif name not in runner.drivers:
                 log.info("driving the campaign", campaign=name, fence=me)
                 runner.drive(name, me)
-            elif name in known and known[name].state.version < roll.heads[name].version:
-                self._behind.add(name)
         # Anyone may place an orphan, but only its owner moves a campaign, once that has drained.
         self._moves = {
             name: (owners[name], seat)
             for name, seat in moves.items()
             if name not in runner.drivers and (owners[name] == me or owners[name] not in roll.seats)
         }
+        self._note_missed_writes(roll)
         self._ledger_due.set()
         return not moves
+
+    def _note_missed_writes(self, roll: Roll) -> None:
+        known, others = self._runner.ledger.glance(), []
+        for name, head in roll.heads.items():
+            if name not in known or known[name].state.version < head.version:
+                if name in self._runner.drivers:
+                    self._behind.add(name)
+                else:
+                    others.append(name)
+        self._others = sample(others, min(len(others), _OTHERS_FOLLOWED_PER_ROLL))
 
     def _hear(self, name: str) -> None:
         if name in self._runner.drivers:
@@ -144,17 +156,13 @@ class Ownership:
                 await self._visit_ledger()
 
     async def _visit_ledger(self) -> None:
-        behind, moves = self._behind, self._moves
-        self._behind, self._moves = set(), {}
-        if everything := self._clock() - self._followed_at > _FOLLOW_OTHERS_SECONDS:
-            self._followed_at = self._clock()
+        behind, moves = self._behind.union(self._others), self._moves
+        self._behind, self._others, self._moves = set(), [], {}
 
         def work(transaction: Transaction) -> None:
             transaction.hand_over(moves)
             for name in behind:
                 transaction.follow(name)
-            if everything:
-                transaction.follow_all()
 
-        if behind or moves or everything:
+        if behind or moves:
             await self._runner.ledger.submit(work, moves)

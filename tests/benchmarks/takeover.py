@@ -13,8 +13,6 @@ from pathlib import Path
 from statistics import median
 from tempfile import TemporaryDirectory
 
-from tests.faults.rig import driven_by
-from tests.replicas.test_takeover import wait_until_shared
 from tests.support.daemon import Daemon
 from tests.support.postgres import Postgres
 from tests.support.processes import eventually
@@ -24,18 +22,23 @@ FIRST_INCREMENTS = """
     WHERE event LIKE '{{"kind":"authorized"%' AND (event::json->>'at')::float > {since}
     AND campaign IN ({names}) GROUP BY campaign
 """
+NEWEST_SEATS = "SELECT name FROM campaigns WHERE fence = (SELECT last_value FROM seats)"
 
 
-def standstill(server, victim, survivor, how):
-    names = driven_by(victim)
+def wait_for(rows, server, query):
+    return eventually(lambda: time.sleep(1) or (len(found := server.sql(query)) >= rows and found))
+
+
+def standstill(server, victim, share, how):
+    victim.start()
+    names = wait_for(share, server, NEWEST_SEATS)
     listed = ", ".join(f"'{name}'" for name in names)
+    wait_for(share, server, FIRST_INCREMENTS.format(since=time.time(), names=listed))
     signalled = time.time()
     victim.process.send_signal(how)
-    eventually(lambda: names <= driven_by(survivor) or time.sleep(0.5))
     # A tick that was under way at the signal is the old owner's.
     query = FIRST_INCREMENTS.format(since=signalled + 0.05, names=listed)
-    eventually(lambda: len(server.sql(query)) == len(names) or time.sleep(0.5))
-    return max(map(float, server.sql(query))) - signalled
+    return max(map(float, wait_for(share, server, query))) - signalled
 
 
 def main(campaigns=10, rounds=5):
@@ -50,8 +53,7 @@ def main(campaigns=10, rounds=5):
             for how in (signal.SIGKILL, signal.SIGSTOP, signal.SIGTERM):
                 seconds = []
                 for _ in range(rounds):
-                    wait_until_shared(victim.start(), survivor, names)
-                    seconds.append(standstill(server, victim, survivor, how))
+                    seconds.append(standstill(server, victim, campaigns // 2, how))
                     victim.kill()
                 print(f"{how.name}: median {median(seconds):.1f} s, worst {max(seconds):.1f} s")
         finally:

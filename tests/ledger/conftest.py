@@ -15,7 +15,7 @@ def new_url(request, tmp_path):
             folder = tmp_path / str(len(list(tmp_path.iterdir())))
             folder.mkdir()
             return parse_database_url("sqlite:///ledger.db", folder)
-        return parse_database_url(request.getfixturevalue("postgres").new_database(), Path())
+        return parse_database_url(request.getfixturevalue("postgres").new_schema(), Path())
 
     return make
 

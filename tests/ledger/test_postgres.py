@@ -108,7 +108,7 @@ async def test_a_database_that_lost_its_last_commits_pauses_the_campaign(new_url
 
 
 async def test_a_deadlock_is_retried_and_nobody_hears_of_it(postgres):
-    url = parse_database_url(f"{postgres.new_database()}?deadlock_timeout=20", Path())
+    url = parse_database_url(f"{postgres.new_schema()}&deadlock_timeout=20", Path())
     holding, attempts = {"spring": asyncio.Event(), "autumn": asyncio.Event()}, []
 
     def pause_both(runner, first, second):
@@ -152,10 +152,7 @@ async def test_urls_are_read_as_libpq_reads_them(postgres, dead_port):
 
 
 async def test_two_ledgers_can_share_a_database_in_schemas_of_their_own(postgres):
-    url = postgres.new_database()
-    postgres.sql("CREATE SCHEMA one; CREATE SCHEMA two", url)
-    for schema in ("one", "two"):
-        written = f"{url}?options=-c%20search_path%3D{schema}"
+    for written in (postgres.new_schema(), postgres.new_schema()):
         async with opened(written) as database, writer(database) as runner:
             assert await count(runner, "x") == ["counted"]
 
@@ -188,7 +185,7 @@ def test_a_password_that_would_be_taken_for_the_host_is_refused(rest):
 
 
 async def test_check_rehearses_a_new_campaign_without_writing(postgres, tmp_path):
-    url = postgres.new_database()
+    url = postgres.new_schema()
     async with opened(url) as database, writer(database):
         config = check_config({"database": url, **tomllib.loads(TWO_CAMPAIGNS)}, tmp_path)
         lines = [line async for line in findings(config)]

@@ -23,7 +23,7 @@ from tests.ledger.writers import SPRING, TWO_CAMPAIGNS, execute, writer
 @pytest.fixture
 def url(postgres, monkeypatch):
     monkeypatch.setattr(ownership, "_ROLL_SECONDS", 0.05)
-    return postgres.new_database()
+    return postgres.new_schema()
 
 
 def config_of(url, toml=SPRING, **keys):
@@ -47,7 +47,6 @@ def stops_of(runner):
 
 @pytest.mark.parametrize("by", ["notification", "polling"])
 async def test_the_owner_acts_on_a_pause_that_another_replica_took(url, monkeypatch, by):
-    monkeypatch.setattr(ownership, "_FOLLOW_OTHERS_SECONDS", 1000)
     slow = SPRING + 'tick = "1d"\n'
     async with replica(url, "owner", slow) as owner:
         await until(lambda: owner.ledger.glance()["spring"].state.spent)
@@ -97,7 +96,7 @@ async def test_a_replica_frozen_in_the_middle_of_a_statement_is_cut_off(url, mon
     sooner = seat._EVICT_FROZEN.replace(f"'{FROZEN_SECONDS}s'", "'1s'")
     monkeypatch.setattr(seat, "_EVICT_FROZEN", sooner)
     async with replica(url, "one") as runner:
-        frozen = await asyncpg.connect(f"{url}?application_name=allocator")
+        frozen = await asyncpg.connect(f"{url}&application_name=allocator")
         await frozen.execute("BEGIN; SELECT * FROM campaigns FOR UPDATE")
         stuck = asyncio.create_task(frozen.copy_to_table("notes", source=half_a_statement()))
         await sending.wait()

@@ -93,6 +93,12 @@ class Postgres:
         self.sql(f"CREATE DATABASE {name} {options}")
         return self.url(name)
 
+    def new_schema(self):
+        """The URL of an empty schema, which is much quicker to make and remove than a database."""
+        name = f"ledger{next(self._numbers)}"
+        self.sql(f"CREATE SCHEMA {name}")
+        return f"{self.url()}?options=-c%20search_path%3D{name}"
+
     def sql(self, statement, url=None):
         """The rows as lines of text."""
         command = [self._programs / "psql", "-XqAt", "-c", statement, url or self.url()]

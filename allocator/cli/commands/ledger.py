@@ -77,15 +77,18 @@ def move(
     from allocator.ledger import copying
     from allocator.ledger.database import place_of
 
+    not_postgres = InputError('must be like "postgresql://…"', "DESTINATION")
     source = load_database_url(config)
     if source.drivername != "sqlite":
         raise InputError("must still name the SQLite file; change it after the move", "database")
+    if not destination.startswith(("postgres", "env:", "file:")):
+        raise not_postgres
     try:
         target = database_url(check_settings({"database": destination}, Path()), Path())
     except InputError as error:
         raise InputError(error.message, "DESTINATION") from None
     if target.drivername != "postgresql":
-        raise InputError('must be like "postgresql://…"', "DESTINATION")
+        raise not_postgres
     print(f"Moved {run(copying.move(source, target)):,} events to {place_of(target)}.")
     print(f"Now set `database` in {config} to it. {place_of(source)} is sealed and cannot spend.")
 
