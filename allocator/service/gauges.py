@@ -8,9 +8,6 @@ from collections import Counter
 from collections.abc import Iterator, Mapping
 from importlib.metadata import version
 
-from prometheus_client.core import GaugeMetricFamily
-from prometheus_client.registry import Collector
-
 from allocator.core import limits
 from allocator.core.campaign import ACTIVE, Campaign
 from allocator.core.events import Phase
@@ -18,6 +15,7 @@ from allocator.core.learning import fold
 from allocator.core.money import ONE, Micros
 from allocator.core.state import Option, State
 from allocator.service import outlook, status
+from allocator.service.channels import Channels
 from allocator.service.runner import Runner
 
 _CAMPAIGN = ("campaign",)
@@ -58,61 +56,51 @@ GAUGES: dict[str, tuple[tuple[str, ...], str]] = {
 
 Sample = tuple[str, tuple[str, ...], float]
 
+_VERSION = version("balgreedy-allocator")
 
-class Gauges(Collector):
-    def __init__(self, runner: Runner) -> None:
-        self.waiting: Mapping[str, int] = {}
-        self._runner = runner
-        self._version = version("balgreedy-allocator")
 
-    def collect(self) -> Iterator[GaugeMetricFamily]:
-        families = {
-            name: GaugeMetricFamily(f"allocator_{name}", about, labels=labels)
-            for name, (labels, about) in GAUGES.items()
-        }
-        for name, labels, value in self._samples():
-            families[name].add_metric(labels, value)
-        yield from families.values()
+def batches(runner: Runner, waiting: Mapping[str, int]) -> Iterator[list[Sample]]:
+    """Each batch is read at one moment, and the daemon may go on between one and the next."""
+    ledger, set_aside = runner.ledger, Counter[str]()
+    for name in list(ledger.glance()):
+        campaign = ledger.glance().get(name)
+        if campaign and (name in runner.drivers or not ledger.database.shared):
+            set_aside.update(o.terms.channel for o in _wanting(campaign.state) if o.set_aside)
+            yield [
+                *_campaign(campaign, runner.channels),
+                *_options(campaign),
+                *_outlook(campaign, ledger.now()),
+            ]
+    yield [
+        ("build_info", (_VERSION,), 1),
+        ("healthy", (), not runner.failure),
+        ("ledger_writable", (), not ledger.failure),
+        *(("unattributed", (str(standing),), count) for standing, count in waiting.items()),
+        *(("channel_set_aside_options", (name,), set_aside[name]) for name in runner.channels),
+    ]
 
-    def _samples(self) -> Iterator[Sample]:
-        runner = self._runner
-        yield "build_info", (self._version,), 1
-        yield "healthy", (), not runner.failure
-        yield "ledger_writable", (), not runner.ledger.failure
-        for standing, count in self.waiting.items():
-            yield "unattributed", (str(standing),), count
-        set_aside = Counter(dict.fromkeys(runner.channels, 0))
-        for name, campaign in runner.ledger.glance().items():
-            if name in runner.drivers or not runner.ledger.database.shared:
-                yield from self._campaign(campaign)
-                yield from _options(campaign)
-                yield from _outlook(campaign, runner.ledger.now())
-                channels = (o.terms.channel for o in _wanting(campaign.state) if o.set_aside)
-                set_aside.update(each for each in channels if each in runner.channels)
-        for channel, count in set_aside.items():
-            yield "channel_set_aside_options", (channel,), count
 
-    def _campaign(self, campaign: Campaign) -> Iterator[Sample]:
-        state, terms = campaign.state, campaign.state.terms
-        plain, money = (campaign.name,), (campaign.name, terms.unit)
-        mode = status.mode_of(state, self._runner.channels)
-        yield "campaign_info", (*money, terms.policy, mode), 1
-        for phase in Phase:
-            yield "campaign_state", (*plain, phase.value), state.phase is phase
-        blocker = _blocker(state)
-        for each in ("channel", "limit"):
-            yield "campaign_blocked", (*plain, each), blocker == each
-        yield "progress_ratio", plain, min(1, state.conversions / terms.target)
-        yield "target", plain, terms.target / ONE
-        yield "conversions", plain, state.conversions / ONE
-        yield "budget", money, terms.budget / ONE
-        yield "authorized", money, status.authorized(state) / ONE
-        yield "spent", money, state.spent / ONE
-        yield "overdelivered", money, sum(o.overdelivered for o in state.options.values()) / ONE
-        yield "water_level", money, status.water_level(state) / ONE
-        yield "tick_interval_seconds", plain, terms.tick_seconds
-        if state.last_increment:
-            yield "last_increment_timestamp_seconds", plain, state.last_increment.at
+def _campaign(campaign: Campaign, channels: Channels) -> Iterator[Sample]:
+    state, terms = campaign.state, campaign.state.terms
+    plain, money = (campaign.name,), (campaign.name, terms.unit)
+    mode = status.mode_of(state, channels)
+    yield "campaign_info", (*money, terms.policy, mode), 1
+    for phase in Phase:
+        yield "campaign_state", (*plain, phase.value), state.phase is phase
+    blocker = _blocker(state)
+    for each in ("channel", "limit"):
+        yield "campaign_blocked", (*plain, each), blocker == each
+    yield "progress_ratio", plain, min(1, state.conversions / terms.target)
+    yield "target", plain, terms.target / ONE
+    yield "conversions", plain, state.conversions / ONE
+    yield "budget", money, terms.budget / ONE
+    yield "authorized", money, status.authorized(state) / ONE
+    yield "spent", money, state.spent / ONE
+    yield "overdelivered", money, sum(o.overdelivered for o in state.options.values()) / ONE
+    yield "water_level", money, status.water_level(state) / ONE
+    yield "tick_interval_seconds", plain, terms.tick_seconds
+    if state.last_increment:
+        yield "last_increment_timestamp_seconds", plain, state.last_increment.at
 
 
 def _blocker(state: State) -> str | None:

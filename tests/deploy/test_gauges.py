@@ -3,9 +3,11 @@
 import asyncio
 
 import pytest
+from prometheus_client.parser import text_string_to_metric_families
 
 from adapters.mock import MockChannel
-from allocator.service.gauges import Gauges
+from allocator.service import scrape
+from allocator.service.gauges import batches
 from tests.support.virtual import MemoryDatabase, run_virtually, service
 
 HOUR, DAY = 3600, 86_400
@@ -38,13 +40,8 @@ def gauges_after(seconds, act=None, *, kind=MockChannel, channel="", campaign=""
             await asyncio.sleep(seconds)
             if act:
                 await runner.ledger.submit(lambda t: act(t.driven("spring", None), t.now))
-            return {
-                (sample.name.removeprefix("allocator_"), *list(sample.labels.values())[-1:]): (
-                    sample.value
-                )
-                for family in Gauges(runner).collect()
-                for sample in family.samples
-            }
+            samples = (sample for batch in batches(runner, {}) for sample in batch)
+            return {(name, *labels[-1:]): value for name, labels, value in samples}
 
     return run_virtually(scenario())
 
@@ -96,3 +93,23 @@ def test_spend_matures_only_as_its_conversions_fall_due():
     prompt, late = (gauges_after(HOUR, campaign=each) for each in ("", 'expected_delay = "1d"'))
     assert prompt["spent_matured", "units"] == prompt["spent", "units"] > 0
     assert 0 < late["spent_matured", "units"] < late["spent", "units"] / 10
+
+
+def test_a_scrape_lets_campaigns_tick_meanwhile_and_is_still_whole(monkeypatch):
+    monkeypatch.setattr(scrape, "TURN_SECONDS", -1)
+    monkeypatch.setattr(scrape, "_REST_SECONDS", 60)
+    options = {f'say "{number}"' for number in range(600)}
+    tables = "".join(f"[campaigns.spring.options.'{name}']\n" for name in options)
+
+    async def scenario():
+        toml = CAMPAIGN.format(channel="", campaign="", option=tables)
+        async with service(MemoryDatabase(), toml) as runner:
+            await asyncio.sleep(1)
+            before = runner.ledger.glance()["spring"].state.increments
+            text = await scrape.Scraper(runner).scrape()
+            assert runner.ledger.glance()["spring"].state.increments > before
+            return text.decode()
+
+    families = text_string_to_metric_families(run_virtually(scenario()))
+    (stashes,) = (family for family in families if family.name == "allocator_option_stash")
+    assert sorted(each.labels["option"] for each in stashes.samples) == sorted({"fans", *options})

@@ -11,8 +11,8 @@ from allocator.service.api.express import ExpressLane
 from allocator.service.api.refusals import REFUSALS, refuse
 from allocator.service.api.requests import BODY_SCHEMAS, PROBLEMS
 from allocator.service.dashboard import add_dashboard
-from allocator.service.gauges import Gauges
 from allocator.service.runner import Runner
+from allocator.service.scrape import Scraper
 
 
 class _App(FastAPI):
@@ -36,8 +36,7 @@ def create_app(runner: Runner, access: Access) -> FastAPI:
         # A traced URL could carry a postback's token.
         telemetry={"tracing": False, "metrics": False, "logs": False, "auto_configure": False},
     )
-    app.state.runner, app.state.access, app.state.gauges = runner, access, Gauges(runner)
-    runner.metrics.registry.register(app.state.gauges)
+    app.state.runner, app.state.access, app.state.scraper = runner, access, Scraper(runner)
     app.include_router(conversions.router, prefix="/v1", responses=PROBLEMS)
     app.include_router(campaigns.router, prefix="/v1", responses=PROBLEMS)
     app.include_router(health.router, responses={code: PROBLEMS[code] for code in (401, 403, 503)})

@@ -1,17 +1,10 @@
 """Routes for supervisors and Prometheus."""
 
-import asyncio
-from contextlib import suppress
-
 from fastapi import APIRouter, HTTPException, Request, Response
-from prometheus_client import CONTENT_TYPE_PLAIN_0_0_4, generate_latest
+from prometheus_client import CONTENT_TYPE_PLAIN_0_0_4
 
-from allocator.ledger.register import count_waiting
-from allocator.ports import UnavailableError
 from allocator.service.api.access import Scope
 from allocator.service.api.requests import access_of, admit, runner_of
-
-_LEDGER_SECONDS = 2
 
 router = APIRouter(tags=["operations"])
 
@@ -34,12 +27,7 @@ async def readiness(request: Request) -> dict[str, str]:
 async def metrics(request: Request) -> Response:
     if access_of(request).protect_metrics:
         admit(request, Scope.READ)
-    runner = runner_of(request)
-    # A scrape matters most when the database is away, so it goes on with the last known counts.
-    with suppress(UnavailableError, TimeoutError):
-        async with asyncio.timeout(_LEDGER_SECONDS):
-            request.app.state.gauges.waiting = await runner.ledger.read(count_waiting)
-    return Response(generate_latest(runner.metrics.registry), media_type=CONTENT_TYPE_PLAIN_0_0_4)
+    return Response(await request.app.state.scraper.scrape(), media_type=CONTENT_TYPE_PLAIN_0_0_4)
 
 
 def _ok_unless(fault: str | None) -> dict[str, str]:
