@@ -3,14 +3,18 @@
 It reads only campaign-wide sums, so it works with any policy and at any number of options.
 """
 
-from math import ceil
+from math import ceil, sqrt
 
+from allocator.core.events import Phase
 from allocator.core.learning import fold
+from allocator.core.money import ONE
 from allocator.core.state import State
 
 # A tick closes only part of the gap, which leaves time for news to correct the estimate: the part
 # of `expected_delay` that it lasts, within these limits.
 _LEAST_PART, _LARGEST_PART = 1 / 16, 1 / 2
+# A wait ends at a gap of this many standard errors, or the state would flicker at every increment.
+_RESUME_ERRORS = 0.2
 
 
 def on_their_way(state: State, now: float) -> tuple[float, float]:
@@ -38,6 +42,8 @@ def increments_wanted(state: State, now: float) -> int:
     if not expected:
         return most
     gap = terms.target - state.conversions - expected
+    if state.phase is Phase.WAITING and gap < _RESUME_ERRORS * sqrt(expected * ONE):
+        return 0
     part = min(max(terms.tick_seconds / terms.expected_delay_seconds, _LEAST_PART), _LARGEST_PART)
     return max(0, min(most, ceil(part * gap / (rate * terms.increment))))
 
