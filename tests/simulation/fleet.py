@@ -49,7 +49,7 @@ class Fleet:
             for name in campaigns if self._database.shared else ():
                 owner = self._owners.get(name)
                 if owner and owner.runner and not owner.frozen:
-                    owner.spawn(_catch_up(owner.runner, name)).add_done_callback(_raise_if_failed)
+                    owner.spawn(_call_roll(owner, name)).add_done_callback(_raise_if_failed)
                 else:
                     await self.hand_over(name)
 
@@ -109,10 +109,12 @@ class Fleet:
             process.spawn(handle(process.runner)).add_done_callback(_raise_if_failed)
 
 
-async def _catch_up(runner, campaign):
-    """What the server's notifications make an owner do when another daemon has written."""
-    with suppress(UnavailableError):
-        await runner.ledger.campaign(campaign)
+async def _call_roll(owner, campaign):
+    """As a replica does each second: drive what it owns, and read what others have written."""
+    if (runner := owner.runner) and campaign in owner.fences:
+        runner.drive(campaign, owner.fences[campaign])
+        with suppress(UnavailableError):
+            await runner.ledger.campaign(campaign)
 
 
 def _raise_if_failed(task):
