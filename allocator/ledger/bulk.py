@@ -6,7 +6,8 @@ the interpreter lock once a row, and SQLAlchemy would build a dictionary a row.
 
 from collections.abc import Iterator, Sequence
 from functools import cache
-from itertools import chain
+from itertools import chain, compress
+from operator import not_
 from typing import Any
 
 from sqlalchemy import Connection, Dialect, Table
@@ -19,13 +20,16 @@ def insert_rows(connection: Connection, table: Table, rows: Sequence[Sequence[An
     """Each row has every column, in the table's order, as the driver takes them."""
     into = f"INSERT INTO {table.name} ({_columns(table)})"
     for page in _pages(rows):
+        columns = tuple(zip(*page, strict=True))
         if connection.dialect.name == "sqlite":
-            one = f"({','.join('?' * len(table.c))})"
+            # Its driver is slow to bind None, and most columns hold nothing else.
+            empty = [column.count(None) == len(page) for column in columns]
+            one = f"({','.join('NULL' if each else '?' for each in empty)})"
+            given = zip(*compress(columns, map(not_, empty)), strict=True)
             values = ",".join([one] * len(page))
-            connection.exec_driver_sql(f"{into} VALUES {values}", tuple(chain.from_iterable(page)))
+            connection.exec_driver_sql(f"{into} VALUES {values}", tuple(chain.from_iterable(given)))
         else:
             arrays = _array_parameters(table, connection.dialect)
-            columns = tuple(zip(*page, strict=True))
             connection.exec_driver_sql(f"{into} SELECT * FROM unnest({arrays})", [columns])
 
 

@@ -13,6 +13,8 @@ from allocator.ledger.register import Entry, Standing
 from allocator.ledger.transaction import Transaction
 from allocator.service.channels import Channels
 
+_COUNTED = Standing.COUNTED.value  # a plain string, which the drivers bind faster
+
 
 class Outcome(StrEnum):
     COUNTED = "counted"
@@ -99,7 +101,7 @@ class Intake:
             return Outcome.DUPLICATE
         now = self._transaction.now
         self._transaction.campaign(new.campaign).convert(new, self._source, now)
-        self._register.put(Entry(new.id, Standing.COUNTED, self._source, now, *_content(new)))
+        self._register.put(Entry(new.id, _COUNTED, self._source, now, *_content(new)))
         return Outcome.COUNTED
 
     def _retract(self, conversion_id: str) -> Outcome:

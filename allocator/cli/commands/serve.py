@@ -1,3 +1,4 @@
+import gc
 import json
 from pathlib import Path
 from typing import Annotated
@@ -36,6 +37,10 @@ async def _serve(path: Path, exit_when_done: bool) -> bool:
     config = load_config(path)
     configure_logging(config.settings.log_level, config.settings.log_format)
     async with running(config) as daemon:
+        # A commit keeps thousands of objects alive for a moment. At the default threshold the
+        # collector would walk them, and every module loaded so far, many times a second.
+        gc.freeze()
+        gc.set_threshold(50_000)
         if exit_when_done:
             await until_either(daemon, until_over(daemon.runner))
             statuses = await all_statuses(daemon.runner)

@@ -4,12 +4,12 @@ from datetime import UTC, datetime
 from typing import Annotated, Literal
 
 from fastapi import APIRouter, HTTPException, Query, Request, Response
-from pydantic import BaseModel, Field, TypeAdapter
+from pydantic import BaseModel, Field, TypeAdapter, ValidationError
 
 from allocator.core.errors import InputError, NotFoundError
 from allocator.core.messages import Report
 from allocator.core.money import format_count
-from allocator.fields import Amount, ConversionBody, Name, Settings
+from allocator.fields import Amount, ConversionBody, Name, Settings, parse_json
 from allocator.ledger.register import list_waiting
 from allocator.ports import SignatureError, Webhook
 from allocator.service.api.access import Scope
@@ -26,7 +26,7 @@ from allocator.service.metrics import API_SOURCE
 
 MAX_BATCH = 10_000
 
-Batch = Annotated[list[ConversionBody], Field(max_length=MAX_BATCH)]
+Batch = Annotated[list[ConversionBody], Field(max_length=MAX_BATCH, fail_fast=True)]
 
 
 class Assignment(Settings):
@@ -71,8 +71,7 @@ router = APIRouter(tags=["conversions"])
 async def post_conversions(request: Request) -> Response:
     """Count one conversion or a list, all or none. The answer comes after the commit."""
     runner, by = admit(request, Scope.CONVERSIONS)
-    body = await read_json(request)
-    bodies = validate(_BATCH, body) if isinstance(body, list) else [validate(_SINGLE, body)]
+    bodies = _conversions(await read_body(request))
     return _receipt(await runner.desk.count([each.conversion() for each in bodies], by))
 
 
@@ -150,6 +149,15 @@ async def assign_unattributed(request: Request, id: Name) -> Response:
     runner, by = admit(request, Scope.OPERATE)
     body = validate(_ASSIGNMENT, await read_json(request))
     return _receipt([await runner.desk.assign(id, body.campaign, body.option, by)])
+
+
+def _conversions(body: bytes) -> list[ConversionBody]:
+    try:
+        return _BATCH.validate_json(body) if body[:1] == b"[" else [_SINGLE.validate_json(body)]
+    except ValidationError:
+        # The slower road forgives more, such as a byte-order mark, and names faults better.
+        parsed = parse_json(body)
+        return validate(_BATCH, parsed) if isinstance(parsed, list) else [validate(_SINGLE, parsed)]
 
 
 def _receipt(outcomes: list[Outcome]) -> Response:
