@@ -111,6 +111,7 @@ class Load:
     def _send(self, sender):
         ids = (f"{sender}-{number}" for number in count())
         fields = {"id": next(ids), "token": URL_TOKEN, "campaign": self._campaign, "option": "a"}
+        # The requests are plain HTTP, so there is no need to spend time loading certificates.
         with httpx.Client(timeout=60, trust_env=False, verify=False) as client:
             for attempt in range(sender, _MOST_REQUESTS):
                 url = self._daemons[attempt % len(self._daemons)].url
