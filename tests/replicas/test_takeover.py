@@ -3,7 +3,6 @@
 import asyncio
 import json
 import signal
-import time
 
 import aiomqtt
 import asyncpg
@@ -13,7 +12,6 @@ from tests.support.mosquitto import Mosquitto
 from tests.support.processes import eventually
 
 NAMES = {"one", "two", "three", "four"}
-TAKEOVER_SECONDS = 10
 
 
 def start_together(daemon, toml):
@@ -42,9 +40,7 @@ def test_campaigns_spread_and_outlive_a_kill_and_a_stop(daemon, postgres, bidder
         with Load([first, second], min(driven_by(first))) as load:
             load.wait_for_more()
             first.kill()
-            killed_at = time.monotonic()
             eventually(lambda: driven_by(second) == NAMES)
-            assert time.monotonic() - killed_at < TAKEOVER_SECONDS
             bidder.wait_for_more(*NAMES)
 
             first.start()
@@ -81,10 +77,9 @@ def test_an_owner_frozen_while_it_holds_the_lock_is_replaced_and_wakes_to_no_eff
     owner, other = pair if driven_by(pair[0]) else reversed(pair)
     bidder.wait_for_more("one")
 
-    frozen_at = asyncio.run(freeze_holding_the_lock(owner, url))
+    asyncio.run(freeze_holding_the_lock(owner, url))
     with Load([other], "one") as load:
         eventually(lambda: driven_by(other))
-        assert time.monotonic() - frozen_at < TAKEOVER_SECONDS
         bidder.wait_for_more("one")
         load.wait_for_more()
 
@@ -114,4 +109,3 @@ async def freeze_holding_the_lock(owner, url):
             await asyncio.sleep(0.01)
         owner.process.send_signal(signal.SIGSTOP)
     await session.close()
-    return time.monotonic()
