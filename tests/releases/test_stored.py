@@ -1,0 +1,91 @@
+"""What each release stored opens whole today. `record.py` wrote the folders beside this file."""
+
+import json
+import shutil
+import sqlite3
+from contextlib import closing
+from pathlib import Path
+from typing import get_args
+
+import msgspec
+import pytest
+from sqlalchemy import select
+
+from adapters.platform.record import Record
+from allocator.cli.config import parse_database_url
+from allocator.core.events import Event
+from allocator.ledger import export, tables
+from allocator.ledger.audit import audit
+from allocator.ledger.copying import move
+from allocator.ledger.database import open_database
+from allocator.ledger.register import Standing
+from allocator.ledger.sqlite import file_url
+from tests.releases.record import totals
+
+RELEASES = sorted(each.parent for each in Path(__file__).parent.glob("*/ledger.sql"))
+
+
+@pytest.fixture(params=RELEASES, ids=lambda folder: folder.name)
+def stored(request, tmp_path):
+    shutil.copytree(request.param, tmp_path, dirs_exist_ok=True)
+    with closing(sqlite3.connect(tmp_path / "allocator.db")) as connection:
+        connection.executescript((tmp_path / "ledger.sql").read_text("utf-8"))
+    return tmp_path
+
+
+def exported(folder):
+    return [json.loads(line) for line in (folder / "export.jsonl").read_text().splitlines()]
+
+
+def holds(whole, part):
+    """A later release may add fields, at any depth, and may change none."""
+    if isinstance(part, dict):
+        return all(key in whole and holds(whole[key], value) for key, value in part.items())
+    return whole == part
+
+
+@pytest.mark.parametrize("moved", [False, True], ids=["sqlite", "postgresql"])
+async def test_every_record_is_there_and_passes_the_audit(request, stored, moved):
+    url = file_url(stored / "allocator.db")
+    if moved:
+        server = parse_database_url(request.getfixturevalue("postgres").new_schema(), stored)
+        await move(url, server)
+        url = server
+    async with open_database(url) as database:
+        assert await database.read(audit) == []
+        records = await database.read(lambda connection: list(export.records(connection)))
+    for today, then in zip(records, exported(stored), strict=True):
+        assert holds(today, then), (today, then)
+
+
+async def test_what_the_platforms_remembered_is_read_back(stored):
+    async with open_database(file_url(stored / "allocator.db")) as database:
+        values = await database.read(lambda c: c.scalars(select(tables.notes.c.value)).all())
+    notes = [value for value in values if "known" in value]
+    assert len(notes) == 2
+    for note in notes:
+        record = msgspec.convert(note, Record, str_keys=True)
+        assert holds(json.loads(msgspec.json.encode(record)), note)
+
+
+def test_the_daemon_goes_on_where_the_release_stopped(stored, daemon):
+    service = daemon((stored / "settings.toml").read_text("utf-8"))
+    then = json.loads((stored / "totals.json").read_text())
+    assert totals({name: service.status(name) for name in then}) == then
+
+    (order,) = (each for each in exported(stored) if each.get("id") == "order-1")
+    fields = ("id", "campaign", "option", "count", "occurred_at", "clicked_at")
+    known = {field: order[field] for field in fields}
+    retracted_in_advance = known | {"id": "order-3"}
+    service.http.post("/v1/conversions", json=[known, retracted_in_advance]).raise_for_status()
+    assert service.status("spring")["conversions"] == then["spring"]["conversions"]
+    waiting = service.http.get("/v1/unattributed").json()
+    assert {each["id"] for each in waiting} == {"order-4", "poison-1"}
+
+    service.http.post("/v1/campaigns/spring/resume").raise_for_status()
+    service.until("spring", lambda status: float(status["spent"]) > float(then["spring"]["spent"]))
+
+
+def test_the_latest_recording_has_every_kind_of_record():
+    kinds = {event.__struct_config__.tag for event in get_args(Event)}
+    assert {each["kind"] for each in exported(RELEASES[-1])} == kinds | set(Standing) - {"counted"}
