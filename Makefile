@@ -1,5 +1,7 @@
 PYTHON ?= python3
 BIN := .venv/bin
+# Both install the same pinned files; uv, where there is one, in a tenth of the time.
+INSTALL := $(if $(shell command -v uv),uv pip install --python $(BIN)/python,$(BIN)/pip install) -q --no-deps
 PIN := uv pip compile pyproject.toml --universal --python-version 3.11 --generate-hashes --no-header -q
 
 .PHONY: demo install test lint pins
@@ -29,10 +31,10 @@ $(BIN)/pip:
 	$(PYTHON) -m venv .venv
 
 .venv/.runtime: requirements.txt pyproject.toml | $(BIN)/pip
-	$(BIN)/pip install -q --require-hashes -r requirements.txt
-	$(BIN)/pip install -q --no-deps -e .
+	$(INSTALL) --require-hashes -r requirements.txt
+	$(INSTALL) -e .
 	@touch $@
 
 .venv/.dev: requirements-dev.txt .venv/.runtime
-	$(BIN)/pip install -q --no-compile --require-hashes -r requirements-dev.txt
+	$(INSTALL) --no-compile --require-hashes -r requirements-dev.txt
 	@touch $@
