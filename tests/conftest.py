@@ -1,3 +1,4 @@
+import gc
 import os
 
 import pytest
@@ -5,6 +6,8 @@ from hypothesis import HealthCheck, settings
 
 from tests.support.daemon import Daemon
 from tests.support.postgres import postgres  # noqa: F401 (a fixture)
+
+gc.set_threshold(50_000)  # as the command does
 
 settings.register_profile(
     "seeded",

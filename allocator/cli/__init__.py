@@ -1,5 +1,6 @@
 """The `allocator` command, and the one place that wires the parts together."""
 
+import gc
 import sys
 from importlib import import_module
 from importlib.metadata import version
@@ -23,6 +24,9 @@ def build_app() -> typer.Typer:
 
 
 def main() -> None:
+    # Imports, and each commit, keep thousands of new objects alive. At the default threshold the
+    # collector would walk them many times a second.
+    gc.set_threshold(50_000)
     if isinstance(sys.stdout, TextIOWrapper):
         # An option's name may hold letters that the terminal's encoding lacks.
         sys.stdout.reconfigure(errors="backslashreplace")
@@ -31,6 +35,8 @@ def main() -> None:
     except (InputError, ChannelError, UnavailableError) as error:
         print(f"error: {' '.join(str(error).splitlines())}", file=sys.stderr)
         sys.exit(2 if isinstance(error, InputError) else 1)
+    finally:
+        gc.freeze()  # spares the interpreter a last walk of every module
 
 
 def _print_version(wanted: bool) -> None:

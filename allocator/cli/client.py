@@ -20,7 +20,7 @@ DaemonUrl = Annotated[
 
 class Client:
     def __init__(self, config: Path, url: str | None) -> None:
-        from allocator.cli.config import load_keys
+        from allocator.cli.config_file import load_keys
 
         token = os.environ.get(TOKEN_VARIABLE) if url else None
         if url and not token and not config.exists():

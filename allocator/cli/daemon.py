@@ -11,7 +11,8 @@ from typing import Any, NamedTuple, TypeVar
 import structlog
 
 from allocator.cli import systemd
-from allocator.cli.config import Address, Config
+from allocator.cli.config import Config
+from allocator.cli.config_file import Address
 from allocator.cli.priors import with_prior
 from allocator.ledger.database import Database, open_database
 from allocator.ledger.postgres import PostgresDatabase

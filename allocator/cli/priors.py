@@ -1,6 +1,6 @@
 """Turns a campaign's `prior` report into each option's past results."""
 
-from allocator.cli.config import FiledCampaign
+from allocator.cli.config_file import FiledCampaign
 from allocator.core.errors import InputError
 from allocator.core.money import ONE
 from allocator.fields import within

@@ -12,7 +12,8 @@ from typing import cast
 from adapters.platform.channel import PlatformChannel
 from adapters.platform.model import HISTORY_DAYS, Account, DayRow
 from adapters.reports import History, Period
-from allocator.cli.config import check_config, load_keys
+from allocator.cli.config import check_config
+from allocator.cli.config_file import load_keys
 from allocator.core.errors import InputError
 from allocator.plugins import find_channel
 from allocator.ports import Host

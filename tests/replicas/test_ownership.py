@@ -9,7 +9,8 @@ import asyncpg
 import pytest
 from structlog.testing import capture_logs
 
-from allocator.cli.config import Address, check_config
+from allocator.cli.config import check_config
+from allocator.cli.config_file import Address
 from allocator.cli.daemon import build_runner, replica_name
 from allocator.ledger import seat
 from allocator.ledger.database import open_database

@@ -72,7 +72,8 @@ def move(
     config: ConfigFile = DEFAULT_CONFIG,
 ) -> None:
     """Move a SQLite ledger to PostgreSQL, and seal the file. Stop the daemon first."""
-    from allocator.cli.config import check_settings, database_url, load_database_url
+    from allocator.cli.config import database_url, load_database_url
+    from allocator.cli.config_file import check_settings
     from allocator.cli.daemon import run
     from allocator.ledger import copying
     from allocator.ledger.database import place_of

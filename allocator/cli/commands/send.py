@@ -37,7 +37,8 @@ def send(
 ) -> None:
     """Post a signed test conversion to a webhook source. It counts like any other."""
     from adapters.paths import is_one_line
-    from allocator.cli.config import check_config, load_keys
+    from allocator.cli.config import check_config
+    from allocator.cli.config_file import load_keys
 
     delivery = f"test-{uuid.uuid4().hex[:12]}"
     order = delivery if order is None else order

@@ -37,10 +37,7 @@ async def _serve(path: Path, exit_when_done: bool) -> bool:
     config = load_config(path)
     configure_logging(config.settings.log_level, config.settings.log_format)
     async with running(config) as daemon:
-        # A commit keeps thousands of objects alive for a moment. At the default threshold the
-        # collector would walk them, and every module loaded so far, many times a second.
-        gc.freeze()
-        gc.set_threshold(50_000)
+        gc.freeze()  # what is loaded by now stays, so the collector need never walk it
         if exit_when_done:
             await until_either(daemon, until_over(daemon.runner))
             statuses = await all_statuses(daemon.runner)

@@ -7,7 +7,8 @@ from hmac import compare_digest, digest
 from secrets import token_hex
 from typing import NamedTuple
 
-from fastapi import HTTPException, Request
+from starlette.exceptions import HTTPException
+from starlette.requests import Request
 
 
 class Scope(StrEnum):
