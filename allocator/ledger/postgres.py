@@ -33,8 +33,10 @@ _LIBPQ_ONLY = (
 )
 _UNSUPPORTED_PROTECTIONS = ("channel_binding", "gssencmode")
 
-# `remote_apply` is the one level that promises more than `on`.
+# `remote_apply` is the one level that promises more than `on`. A plan kept from when the register
+# was small would scan all of it for every conversion, so none is kept.
 _WRITER_SETUP = f"""
+    SET plan_cache_mode = force_custom_plan;
     SET idle_in_transaction_session_timeout = '{FROZEN_SECONDS}s';
     SELECT set_config('synchronous_commit', 'on', false)
     WHERE current_setting('synchronous_commit') <> 'remote_apply'

@@ -136,6 +136,21 @@ async def test_commits_are_durable_whatever_the_servers_default(postgres, defaul
         assert await show(database, "synchronous_commit") == used
 
 
+async def test_a_register_that_began_small_is_not_scanned_once_it_has_grown(postgres):
+    scanned = text("SELECT pg_stat_get_xact_tuples_returned('conversions'::regclass)")
+
+    def look_up(transaction):
+        before = transaction.connection.scalar(scanned)
+        transaction.register.fetch([f"new-{n}" for n in range(3)])
+        return transaction.connection.scalar(scanned) - before
+
+    async with opened(postgres.new_database()) as database, writer(database) as runner:
+        for turn in range(20):
+            await count(runner, *(f"{turn}-{n}" for n in range(3)))
+        await count(runner, *range(10_000))
+        assert [await runner.ledger.submit(look_up) for _ in range(2)] == [0, 0]
+
+
 async def test_urls_are_read_as_libpq_reads_them(postgres, dead_port):
     url, here = postgres.new_database(), f"127.0.0.1:{postgres.port}"
     for written in (
