@@ -114,14 +114,15 @@ class Retracted(_Event, frozen=True, tag="retracted"):
     source: str
 
 
+# The commonest come first, as `isinstance` tries them in turn.
 OptionEvent: TypeAlias = (
-    OptionPaused
-    | OptionResumed
-    | SetAside
+    Converted
     | Authorized
     | Delivered
     | Reported
-    | Converted
     | Retracted
+    | OptionPaused
+    | OptionResumed
+    | SetAside
 )
 Event: TypeAlias = Configured | PhaseChanged | DayStarted | OptionEvent

@@ -36,9 +36,12 @@ class Intake:
     def count_all(self, conversions: Sequence[Conversion]) -> list[Outcome]:
         """For a caller who can be told no: one fault refuses the lot, before anything counts."""
         earlier: dict[str, Conversion] = {}
+        checked = set()
         for index, conversion in enumerate(conversions):
             try:
-                self._check_option(conversion)
+                if (place := (conversion.campaign, conversion.option)) not in checked:
+                    self._check_option(conversion)
+                    checked.add(place)
                 known = earlier.get(conversion.id) or self._register.get(conversion.id)
                 if known and known.campaign and _content(known) != _content(conversion):
                     raise ConflictError(f"{conversion.id!r} is known with other content", "id")

@@ -3,6 +3,7 @@
 python -m tests.benchmarks.baselines PORT DATABASE_URL
 """
 
+import gc
 import sys
 from contextlib import asynccontextmanager
 
@@ -42,10 +43,13 @@ def make_app(engine):
     async def lifespan(_):
         async with engine.begin() as connection:
             await connection.run_sync(metadata.create_all)
+        gc.freeze()  # the collector is set as in the daemon
+        gc.set_threshold(50_000)
         yield
         await engine.dispose()
 
-    app = FastAPI(lifespan=lifespan, openapi_url=None)
+    untraced = {"tracing": False, "metrics": False, "logs": False, "auto_configure": False}
+    app = FastAPI(lifespan=lifespan, openapi_url=None, telemetry=untraced)
 
     @app.post("/empty")
     async def empty():
