@@ -143,3 +143,10 @@ def test_idle_options_are_judged_afresh_only_once_in_k_increments(monkeypatch):
     for _ in zip(range(600), ticks, strict=False):
         pass
     assert len(fitted) <= 300 + 2 * 600
+
+
+def test_regular_costs_do_not_make_it_spread_a_large_tick_evenly():
+    curves = {"cheap": line(1, 0), "dear": line(4, 0), "dearer": line(6, 0)}
+    campaign = open_campaign(list(curves), 1000, 2 * ONE, 8, "adaptive")
+    finish(campaign, Market(curves, 0, constant))
+    assert campaign.state.spent < 1100 * ONE

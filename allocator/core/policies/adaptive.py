@@ -43,9 +43,11 @@ class Adaptive:
         state, stash = self._state, option.stash
         if state.terms.expected_delay_seconds:
             stash -= self._promise.in_flight(option)
-        # The slack is for bad luck. The less costs vary, the less is needed, down to BalGreedy.
-        slack = (GAMMA - 1) * min(1.0, state.lessons.bearings.dispersion)
-        return stash - level > slack * level
+        # The slack is for bad luck, so the less costs vary the less is needed, and for this tick's
+        # earlier increments, which have had no chance to convert.
+        most = (GAMMA - 1) * level
+        unanswered = state.terms.tick_budget - state.terms.increment
+        return stash - level > min(most, most * state.lessons.bearings.dispersion + unanswered)
 
 
 class _Promise(Ranked):
