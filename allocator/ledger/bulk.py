@@ -6,8 +6,7 @@ the interpreter lock once a row, and SQLAlchemy would build a dictionary a row.
 
 from collections.abc import Iterator, Sequence
 from functools import cache
-from itertools import chain, compress
-from operator import not_
+from itertools import chain
 from typing import Any
 
 from sqlalchemy import Connection, Dialect, Table
@@ -20,15 +19,11 @@ def insert_rows(connection: Connection, table: Table, rows: Sequence[Sequence[An
     """Each row has every column, in the table's order, as the driver takes them."""
     into = f"INSERT INTO {table.name} ({_columns(table)})"
     for page in _pages(rows):
-        columns = tuple(zip(*page, strict=True))
         if connection.dialect.name == "sqlite":
-            # Its driver is slow to bind None, and most columns hold nothing else.
-            empty = [column.count(None) == len(page) for column in columns]
-            one = f"({','.join('NULL' if each else '?' for each in empty)})"
-            given = zip(*compress(columns, map(not_, empty)), strict=True)
-            values = ",".join([one] * len(page))
-            connection.exec_driver_sql(f"{into} VALUES {values}", tuple(chain.from_iterable(given)))
+            one, given = _without_empty_columns(page)
+            connection.exec_driver_sql(f"{into} VALUES {','.join([one] * len(page))}", given)
         else:
+            columns = tuple(zip(*page, strict=True))
             arrays = _array_parameters(table, connection.dialect)
             connection.exec_driver_sql(f"{into} SELECT * FROM unnest({arrays})", [columns])
 
@@ -44,6 +39,19 @@ def select_rows(
             yield from connection.exec_driver_sql(f"{query} IN ({marks})", tuple(page))
         else:
             yield from connection.exec_driver_sql(f"{query} = ANY($1)", [(page,)])
+
+
+def _without_empty_columns(rows: Sequence[Sequence[Any]]) -> tuple[str, tuple[Any, ...]]:
+    """A row's placeholders, and all the values for them. SQLite's driver is slow to bind None."""
+    values = list(chain.from_iterable(rows))
+    width = len(rows[0])
+    marks = ["?"] * width
+    for column in reversed(range(width)):
+        if values[column] is None and values[column::width].count(None) == len(rows):
+            del values[column::width]
+            marks[column] = "NULL"
+            width -= 1
+    return f"({','.join(marks)})", tuple(values)
 
 
 def _pages(items: Sequence[Any]) -> Iterator[Sequence[Any]]:

@@ -3,6 +3,7 @@
 from collections.abc import Collection, Iterator, Mapping, Sequence
 from functools import cache
 from hashlib import sha256
+from itertools import count, repeat
 from typing import NamedTuple
 
 import msgspec
@@ -20,6 +21,7 @@ _FOLD = 1
 _PAGE = 5000
 
 _encode = msgspec.json.Encoder().encode
+_encode_lines = msgspec.json.Encoder().encode_lines
 _decode: msgspec.json.Decoder[Event] = msgspec.json.Decoder(Event)
 
 _HEADS = select(tables.campaigns)
@@ -85,7 +87,8 @@ def load_state(connection: Connection, campaign: str, start: State | None) -> St
 
 def append(connection: Connection, campaigns: Sequence[Campaign]) -> None:
     """Write what the campaigns have emitted. Each must have been locked, or be new."""
-    rows, new, advanced = [], [], []
+    rows: list[tuple[str, int, str]] = []
+    new, advanced = [], []
     for campaign in campaigns:
         name, last = campaign.name, campaign.state.version
         first = last - len(campaign.unsaved) + 1
@@ -93,7 +96,8 @@ def append(connection: Connection, campaigns: Sequence[Campaign]) -> None:
             new.append({"name": name, "version": last, "fence": 0})
         else:
             advanced.append({"campaign": name, "version": last})
-        rows += [(name, n, _encode(e).decode()) for n, e in enumerate(campaign.unsaved, first)]
+        lines = _encode_lines(campaign.unsaved).decode().split("\n")[:-1]
+        rows += zip(repeat(name), count(first), lines)
     if new:
         connection.execute(insert(tables.campaigns), new)
     if advanced:

@@ -71,8 +71,9 @@ router = APIRouter(tags=["conversions"])
 async def post_conversions(request: Request) -> Response:
     """Count one conversion or a list, all or none. The answer comes after the commit."""
     runner, by = admit(request, Scope.CONVERSIONS)
-    bodies = _conversions(await read_body(request))
-    return _receipt(await runner.desk.count([each.conversion() for each in bodies], by))
+    # The bodies are let go before the wait: they weigh several times what conversions do.
+    conversions = [each.conversion() for each in _conversions(await read_body(request))]
+    return _receipt(await runner.desk.count(conversions, by))
 
 
 @router.delete(
