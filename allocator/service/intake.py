@@ -47,8 +47,8 @@ class Intake:
                     raise ConflictError(f"{conversion.id!r} is known with other content", "id")
             except InputError as error:
                 kind = ConflictError if isinstance(error, ConflictError) else InputError
-                place = f"{index}." if len(conversions) > 1 else ""
-                raise kind(error.message, f"{place}{error.field}") from None
+                prefix = f"{index}." if len(conversions) > 1 else ""
+                raise kind(error.message, f"{prefix}{error.field}") from None
             earlier[conversion.id] = conversion
         return [self._count(conversion) for conversion in conversions]
 
