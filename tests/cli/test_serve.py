@@ -27,7 +27,7 @@ file = "report.csv"
 target = 150
 budget = "5000"
 increment = "0.5"
-tick_budget = "1.5"
+tick_budget = "{tick_budget}"
 tick = "0s"
 """
 
@@ -47,14 +47,16 @@ def totals(status):
     return {name: [option[key] for key in figures] for name, option in status["options"].items()}
 
 
-def test_a_replay_killed_again_and_again_ends_with_the_same_totals(daemon, tmp_path):
+@pytest.mark.parametrize("tick_budget", ["0.5", "1.5"])
+def test_a_replay_killed_again_and_again_ends_with_the_same_totals(daemon, tmp_path, tick_budget):
+    toml = REPLAY.format(tick_budget=tick_budget)
     for name in ("calm", "killed"):
         (tmp_path / name).mkdir()
         write_report(tmp_path / name)
-    (calm,) = daemon(REPLAY, "--exit-when-done", folder=tmp_path / "calm", wait=False).result()
+    (calm,) = daemon(toml, "--exit-when-done", folder=tmp_path / "calm", wait=False).result()
     assert (calm["state"], calm["mode"]) == ("done", "simulated")
 
-    killed = daemon(REPLAY, folder=tmp_path / "killed")
+    killed = daemon(toml, folder=tmp_path / "killed")
     for conversions in (20, 60, 100):
         killed.until("spring", lambda status, n=conversions: status["conversions"] >= n)
         killed.kill()
@@ -115,7 +117,7 @@ def test_a_file_that_is_no_ledger_is_left_as_it_is(tmp_path):
     ("toml", "line"),
     [
         (MOCK.replace("budget", "budgett"), "error: campaigns.spring.budgett: unknown key"),
-        (REPLAY, "error: channels.history.file: "),
+        (REPLAY.format(tick_budget=1), "error: channels.history.file: "),
         (f'api_token = "{TOKEN}', "is not valid TOML"),
     ],
     ids=["key", "file", "syntax"],
