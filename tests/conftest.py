@@ -4,10 +4,11 @@ import os
 import pytest
 from hypothesis import HealthCheck, settings
 
+from allocator.cli import GC_THRESHOLD
 from tests.support.daemon import Daemon
 from tests.support.postgres import postgres  # noqa: F401 (a fixture)
 
-gc.set_threshold(50_000)  # as the command does
+gc.set_threshold(GC_THRESHOLD)
 
 settings.register_profile(
     "seeded",

@@ -14,6 +14,10 @@ from allocator.cli import commands
 from allocator.core.errors import InputError
 from allocator.ports import ChannelError, UnavailableError
 
+# Imports, and each commit, keep thousands of new objects alive. At the default threshold the
+# collector would walk them many times a second.
+GC_THRESHOLD = 50_000
+
 
 def build_app() -> typer.Typer:
     app = typer.Typer(no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False)
@@ -24,9 +28,7 @@ def build_app() -> typer.Typer:
 
 
 def main() -> None:
-    # Imports, and each commit, keep thousands of new objects alive. At the default threshold the
-    # collector would walk them many times a second.
-    gc.set_threshold(50_000)
+    gc.set_threshold(GC_THRESHOLD)
     if isinstance(sys.stdout, TextIOWrapper):
         # An option's name may hold letters that the terminal's encoding lacks.
         sys.stdout.reconfigure(errors="backslashreplace")

@@ -39,7 +39,7 @@ class Intake:
         checked = set()
         for index, conversion in enumerate(conversions):
             try:
-                if (place := (conversion.campaign, conversion.option)) not in checked:
+                if (place := _place(conversion)) not in checked:
                     self._check_option(conversion)
                     checked.add(place)
                 known = earlier.get(conversion.id) or self._register.get(conversion.id)

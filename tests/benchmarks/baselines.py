@@ -12,6 +12,8 @@ from fastapi import FastAPI, Request
 from sqlalchemy import Column, MetaData, Table, Text, event, insert, make_url
 from sqlalchemy.ext.asyncio import create_async_engine
 
+from allocator.cli import GC_THRESHOLD
+
 metadata = MetaData()
 rows = Table(
     "baseline",
@@ -44,7 +46,7 @@ def make_app(engine):
         async with engine.begin() as connection:
             await connection.run_sync(metadata.create_all)
         gc.freeze()  # the collector is set as in the daemon
-        gc.set_threshold(50_000)
+        gc.set_threshold(GC_THRESHOLD)
         yield
         await engine.dispose()
 
