@@ -1,0 +1,1 @@
+"""What is learned from the books. Any of it can be thrown away and rebuilt from the events."""

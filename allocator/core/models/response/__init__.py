@@ -1,0 +1,1 @@
+"""Daily response curves: what each option returns for a day's spend, and the best split."""
