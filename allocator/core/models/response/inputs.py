@@ -17,6 +17,8 @@ class DayResult(NamedTuple):
 
     `counted_after` is how many days had passed since the day's end when its count was last
     brought up to date: a report's last rows lack conversions that will never be added to them.
+    `undated` is how many of the conversions had no click time, and so sit on the day they were
+    heard of. `budget` is what the campaign let the option spend, and None for a report's day.
     """
 
     day: date
@@ -24,6 +26,8 @@ class DayResult(NamedTuple):
     conversions: float
     value: float | None = None
     counted_after: float = inf
+    undated: float = 0.0
+    budget: float | None = None
 
 
 @dataclass(frozen=True, slots=True)
