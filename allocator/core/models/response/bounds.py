@@ -52,7 +52,7 @@ def starting_budgets(request: PlanRequest) -> Array:
     options = list(request.options.values())
     running = np.array([each.most > 0 for each in options])
     fresh = np.array([each.previous is None for each in options])
-    trial = _TRIAL * request.money / max(running.sum(), 1)
+    trial = _TRIAL * request.money / max(int(running.sum()), 1)
     if not fresh.all():
         start = np.array([each.previous or 0.0 for each in options])
         joining = fresh & running
@@ -63,7 +63,7 @@ def starting_budgets(request: PlanRequest) -> Array:
     present = present_split({name: each.days for name, each in request.options.items()})
     start = np.array(list(present.values())) * running
     if not start.any():
-        return 2.0 * trial * running
+        return np.where(running, 2 * trial, 0.0)
     new = running & np.array([not any(day.spend > 0 for day in each.days) for each in options])
     return np.where(new, trial, start * (request.money - trial * new.sum()) / start.sum())
 

@@ -31,7 +31,8 @@ class Delay:
 
 
 def _heard(age: Array, mean_days: float) -> Array:
-    return -np.expm1(-((age[..., None] * _MEANS / mean_days) ** _FORMS))
+    heard: Array = -np.expm1(-((age[..., None] * _MEANS / mean_days) ** _FORMS))
+    return heard
 
 
 def fit_delay(mean_days: float, age: Array, counts: Array, expected: Array) -> Delay:

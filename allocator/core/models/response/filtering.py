@@ -8,7 +8,7 @@ rate as gamma-distributed, for which a Poisson count has an exact answer (West, 
 Arrays are by shape, kind of wander and option, or by the last two.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, fields
 
 import numpy as np
 
@@ -46,6 +46,9 @@ class State:
         return State(
             self.level, kept * self.wander, self.level_variance, kept * self.covariance, variance
         )
+
+    def of(self, option: int) -> "State":
+        return State(*(getattr(self, each.name)[..., [option]] for each in fields(self)))
 
     @property
     def mean(self) -> Array:

@@ -75,7 +75,7 @@ def choose_spending(
         expected.sum(axis=1),
         expected @ curves.order_value,
         request.conversions + pending.sum(),
-        request.value + pending @ curves.order_value,
+        request.value + float(pending @ curves.order_value),
     )
     answers = [goal(request, outlook, float(bounds.low.sum())) for goal in goals]
     chosen = min(answers, key=lambda each: each.money)
@@ -109,7 +109,7 @@ def _pending(request: PlanRequest, curves: Curves) -> Array:
     """No more than the period's own spend can have bought."""
     pending = curves.pending
     usual = curves.expected(curves.usual_spend).sum() / curves.usual_spend.sum()
-    return pending * min(1.0, request.spent * usual / max(pending.sum(), 1e-9))
+    return pending * min(1.0, float(request.spent * usual / max(pending.sum(), 1e-9)))
 
 
 def _for_target(request: PlanRequest, outlook: _Outlook, gradual: float) -> Spending:

@@ -126,4 +126,4 @@ def _weekday_effects(weekday: np.ndarray, counts: Array, expected: Array) -> Arr
     odds = _WEEKDAY_ODDS * np.exp(score - score.max())
     pull = 1 / np.square(_WEEKDAY_SPREADS)[:, None]
     effects: Array = odds @ ((seen + pull) / (due + pull))
-    return effects / effects.mean()
+    return effects / float(effects.mean())

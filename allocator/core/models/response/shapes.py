@@ -50,7 +50,7 @@ def _bends(height: _Family, slope: _Family) -> Array:
     """The parameters that give a family each of the elasticities."""
     bends, one = np.geomspace(1e-3, 50, 2000), np.ones(1)
     elasticities = slope(one, bends) / height(one, bends)
-    return np.interp(-_ELASTICITIES, -elasticities, bends)
+    return np.asarray(np.interp(-_ELASTICITIES, -elasticities, bends))
 
 
 _FAMILIES = [

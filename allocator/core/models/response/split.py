@@ -65,7 +65,7 @@ class Splits:
                 low, more = middle, split
             else:
                 high, less = middle, split
-        share = (money - less.sum()) / (more.sum() - less.sum())
+        share = float((money - less.sum()) / (more.sum() - less.sum()))
         return np.clip(less + share * (more - less), self.least, self.most)
 
 
