@@ -5,18 +5,26 @@ from adapters.reports.labels import Marks, mark_rows, means_all
 from adapters.reports.sums import Sum, Sums, grouped, same_count
 from adapters.reports.table import Table
 from adapters.reports.totals import find_totals
+from adapters.reports.vocabulary import is_blank
 from adapters.reports.wording import counted, listing, quote
-from allocator.ports import InputError, format_count, format_money
+from allocator.ports import InputError, Micros, format_count, format_money
 
 
 def leave_out_totals(table: Table, columns: Columns, sums: Sums) -> bool:
     """True if one of the totals confirms our sums."""
     marks = mark_rows(table, columns)
     found = find_totals(table, columns, marks, sums)
-    data, totals = [row for row in range(len(table.rows)) if row not in found], sorted(found)
-    _warn_of_kept_labels(table, columns, marks, found)
+    undated = _undated_parents(table, columns, marks, found)
+    data = [row for row in range(len(table.rows)) if row not in found and row not in undated]
+    totals = sorted(found)
+    _warn_of_kept_labels(table, columns, marks, found | undated)
+    if left_out := sums.of(sorted(undated)).spend:
+        table.warnings.append(
+            f"Left out {format_money(left_out)} of spend that has no date and no daily rows "
+            f"below it ({table.where(sorted(undated))})."
+        )
     if not totals:
-        _warn_of_unlabelled_total(table, sums, data)
+        table.keep(data)
         return False
     labels = dict.fromkeys(quote(marks.labels[row].text) for row in totals if row in marks.labels)
     table.warnings.append(
@@ -24,7 +32,31 @@ def leave_out_totals(table: Table, columns: Columns, sums: Sums) -> bool:
         + (f": {listing(labels)}." if labels else ".")
     )
     table.keep(data)
-    return _compare(table, sums, sums.of(data), _stated(marks, sums, totals))
+    ours = sums.of([*data, *undated])
+    matches = _compare(table, sums, ours, _stated(marks, sums, totals))
+    _warn_of_missing_rows(table, sums, ours, max(sums.spend[row] for row in totals))
+    return matches and not left_out
+
+
+def _undated_parents(table: Table, columns: Columns, marks: Marks, totals: set[int]) -> set[int]:
+    """The rows of a pivot by day that have no days below them, and so are no subtotals."""
+    time = columns.time
+    spanning = {row for row, spans in marks.spans.items() if time in spans}
+    if time is None or columns.option is None:
+        return set()
+    pivot = any(not is_blank(table.rows[row][columns.option]) for row in spanning & totals)
+    return {row for row in spanning - totals if pivot or means_all(table.rows[row][time])}
+
+
+def _warn_of_missing_rows(table: Table, sums: Sums, ours: Sum, largest: Micros) -> None:
+    """A filter, or search terms that the platform withholds, can hide much of an account."""
+    if ours.spend < 0.98 * largest and not sums.same_spend(largest, ours):
+        share = ours.spend / largest
+        table.warnings.append(
+            f"The rows hold {'under half' if share < 0.5 else 'only part'} of the account's spend: "
+            f"{format_money(ours.spend)} of {format_money(largest)}, or {share:.0%}. "
+            "For the whole of it, export campaigns or ad groups with no filter."
+        )
 
 
 def _warn_of_kept_labels(table: Table, columns: Columns, marks: Marks, totals: set[int]) -> None:
@@ -41,15 +73,6 @@ def _warn_of_kept_labels(table: Table, columns: Columns, marks: Marks, totals: s
             f"Kept the rows labelled {listing(map(quote, doubtful))}: "
             "the words suggest totals, but the figures are not the sums of other rows."
         )
-
-
-def _warn_of_unlabelled_total(table: Table, sums: Sums, data: list[int]) -> None:
-    for row, rest in ((data[0], data[1:]), (data[-1], data[:-1])) if len(data) > 2 else ():
-        if sums.spend[row] and sums.is_sum(row, sums.of(rest)):
-            table.warnings.append(
-                f"Counted {table.where([row])}, though it equals the sum of all other rows. "
-                "If it is a total, delete it."
-            )
 
 
 def _stated(marks: Marks, sums: Sums, totals: list[int]) -> list[Sum]:

@@ -1,19 +1,34 @@
 """Decides which column plays which part."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
+from functools import partial
 
-from adapters.reports.dates import read_date, read_hour
+from adapters.reports.dates import is_only_a_date
 from adapters.reports.hints import Hints
-from adapters.reports.numbers import is_number
+from adapters.reports.questions import Question
+from adapters.reports.roles import (
+    LAST_RESORTS,
+    NONE,
+    OPTION_ROLES,
+    filled,
+    first_filled,
+    holds_text,
+    list_headers,
+    named,
+    unknown_columns,
+    with_role,
+)
 from adapters.reports.table import Table
-from adapters.reports.vocabulary import is_blank, is_missing, meaning_of, spelling
+from adapters.reports.time_columns import TimeColumns, choose_time_columns
+from adapters.reports.vocabulary import fold, is_missing, meaning_of, spelling, words
 from adapters.reports.wording import listing, quote
 from allocator.ports import InputError
 
-FIGURE_ROLES = {"spend": ("spend",), "conversions": ("conversions", "results", "outcome")}
-# Budgets are set on ad sets and campaigns, so those make better options than ads or keywords.
-_OPTION_ROLES = ("option", "ad_set", "audience", "campaign", "ad_set_id", "campaign_id", "ad")
-_LAST_RESORTS = ("keyword", "ad_id", "campaign_group", "breakdown", "account")
+FIGURE_ROLES = {
+    "spend": ("spend",),
+    "conversions": ("conversions", "results", "purchases", "outcome"),
+}
 # What tells apart two options of one name, nearest first.
 _QUALIFIERS = {
     "ad": ("ad_set", "campaign", "account", "ad_id"),
@@ -30,8 +45,13 @@ class Columns:
     option: int | None
     time: int | None
     hour: int | None
+    end: int | None
+    # The columns that `time` was put together from, if it was.
+    date_parts: tuple[int, ...]
     spend: int
     conversions: int
+    value: int | None
+    statuses: list[int]
     result_type: int | None
     currency: int | None
     level: int | None
@@ -41,9 +61,9 @@ class Columns:
 
     def named(self, table: Table) -> dict[str, str | None]:
         always = ("option", "time", "spend", "conversions")
-        places = {
-            role: getattr(self, role) for role in (*always, "hour", "result_type", "currency")
-        }
+        roles = (*always, "value", "hour", "result_type", "currency")
+        places = {role: getattr(self, role) for role in roles}
+        places["status"] = next(iter(self.statuses), None)
         return {
             role: None if at is None else table.header[at]
             for role, at in places.items()
@@ -51,111 +71,105 @@ class Columns:
         }
 
 
-def with_role(table: Table, *roles: str) -> list[int]:
-    """The columns that have any of `roles`, best first."""
-    ranks = [meaning_of(header).ranks for header in table.header]
-    ranked = (
-        (order, ranks[at][role], at)
-        for order, role in enumerate(roles)
-        for at in range(len(ranks))
-        if role in ranks[at]
-    )
-    return list(dict.fromkeys(at for _, _, at in sorted(ranked)))
-
-
-def holds_text(table: Table, column: int) -> bool:
-    cells = [cell for cell in set(table.sample(column)[:200]) if not is_missing(cell)]
-    return 2 * sum(map(is_number, cells)) < len(cells)
-
-
 def choose_columns(table: Table, hints: Hints) -> Columns:
-    spend, conversions = _figure_columns(table, hints)
-    time, hour = _time_columns(table, hints)
-    option = _named(table, hints, "option_column")
-    if option is None:
-        option = _option_column(table, hints, {spend, conversions, time, hour})
-    parts = [at for at in (option, time, spend, conversions) if at is not None]
+    asked: list[Question] = []
+
+    def settle(choose: Callable[[], int | None]) -> int | None:
+        try:
+            return choose()
+        except Question as question:
+            asked.append(question)
+            return None
+
+    spend, conversions = _stand_ins(table, hints) or (
+        settle(partial(_figure_column, table, hints, part)) for part in FIGURE_ROLES
+    )
+    try:
+        times = choose_time_columns(table, hints)
+    except Question as question:
+        asked.append(question)
+        times = TimeColumns()
+    taken = {spend, conversions, times.time, times.hour, *times.parts}
+    option = settle(partial(_option_column, table, hints, taken))
+    if asked or spend is None or conversions is None:
+        assumed = {hint: answer for each in asked for hint, answer in each.assumed.items()}
+        raise Question("; ".join([*map(str, asked), list_headers(table)]), **assumed)
+    parts = [at for at in (option, times.time, spend, conversions) if at is not None]
     if len(set(parts)) < len(parts):
         twice = table.header[max(parts, key=parts.count)]
         raise InputError(f"the column {quote(twice)} cannot play two parts")
     roles = () if option is None else meaning_of(table.header[option]).ranks
-    qualifiers = [q for role in roles for q in with_role(table, *_QUALIFIERS.get(role, ()))]
-    described = {*_filled(table, *_OPTION_ROLES, *_LAST_RESORTS), option, time, hour}
+    described = {*filled(table, *OPTION_ROLES, *LAST_RESORTS), option, times.time, times.hour}
     # A result type describes "Results", and not a column of purchases or clicks beside it.
     typed = conversions in with_role(table, "results") or (
-        conversions not in with_role(table, "outcome", "clicks") and not with_role(table, "results")
+        conversions not in with_role(table, "purchases", "outcome", "clicks")
+        and not with_role(table, "results")
     )
     return Columns(
         option=option,
-        time=time,
-        hour=hour,
+        time=times.time,
+        hour=times.hour,
+        end=times.end,
+        date_parts=times.parts,
         spend=spend,
         conversions=conversions,
-        result_type=_first(table, "result_type") if typed else None,
-        currency=_first(table, "currency"),
-        level=_first(table, "level"),
-        qualifiers=qualifiers,
+        value=next((at for at in _optional(table, hints, "value") if at not in parts), None),
+        statuses=[at for at in _optional(table, hints, "status") if at not in parts],
+        result_type=first_filled(table, "result_type") if typed else None,
+        currency=first_filled(table, "currency"),
+        level=first_filled(table, "level"),
+        qualifiers=[q for role in roles for q in with_role(table, *_QUALIFIERS.get(role, ()))],
         dimensions=sorted(at for at in described - {spend, conversions} if at is not None),
     )
 
 
-def _filled(table: Table, *roles: str) -> list[int]:
-    columns = with_role(table, *roles)
-    return [at for at in columns if not all(is_blank(row[at]) for row in table.rows)]
+def sale_columns(table: Table) -> list[int]:
+    """The columns that count purchases or the like, or whose headers suggest that they do."""
+
+    def has(kind: str, at: int) -> bool:
+        return any(stem in fold(table.header[at]) for stem in words(kind))
+
+    return with_role(table, "purchases") + [
+        at
+        for at in unknown_columns(table)
+        if has("sale_stems", at) and not has("rate_stems", at) and not holds_text(table, at)
+    ]
 
 
-def _first(table: Table, *roles: str) -> int | None:
-    return next(iter(_filled(table, *roles)), None)
+def _optional(table: Table, hints: Hints, part: str) -> list[int]:
+    if getattr(hints, f"{part}_column") is None:
+        return filled(table, part)
+    chosen = named(table, hints, f"{part}_column")
+    return [] if chosen is None else [chosen]
 
 
-def _named(table: Table, hints: Hints, hint: str) -> int | None:
-    name = getattr(hints, hint)
-    if name is None:
+def _stand_ins(table: Table, hints: Hints) -> tuple[int, int] | None:
+    """Impressions and clicks, as in the thesis, for a report that has no other figure."""
+    impressions, clicks = with_role(table, "impressions"), with_role(table, "clicks")
+    figures = with_role(table, *FIGURE_ROLES["spend"], *FIGURE_ROLES["conversions"], "value")
+    if hints.spend_column or hints.conversions_column or figures or not (impressions and clicks):
         return None
-    spellings = list(map(spelling, table.header))
-    if name in table.header:
-        return table.header.index(name)
-    if spelling(name) in spellings:
-        return spellings.index(spelling(name))
-    raise InputError(f"{hints.spell(hint)}: there is no column {quote(name)}; {_headers(table)}")
+    # Any other figure might be the spend or the conversions, under a header we do not know.
+    unknown = [at for at in unknown_columns(table) if spelling(table.header[at]) != "ctr"]
+    if not all(holds_text(table, at) for at in unknown):
+        return None
+    table.warnings.append("Impressions stand for cost, and clicks for conversions.")
+    return impressions[0], clicks[0]
 
 
-def _headers(table: Table) -> str:
-    return f"the columns are {listing(map(quote, filter(None, table.header)), 40)}"
-
-
-def _unknown(table: Table, hints: Hints, part: str, stand_in: str = "") -> InputError:
-    others = with_role(table, stand_in)
-    instead = f" ({quote(table.header[others[0]])} can stand in)" if others else ""
-    return InputError(
-        f"no header is known as the {part} column; "
-        f"name it with {hints.spell(f'{part}_column')}{instead}; {_headers(table)}"
-    )
-
-
-def _figure_columns(table: Table, hints: Hints) -> tuple[int, int]:
-    spend, conversions = (_named(table, hints, f"{p}_column") for p in ("spend", "conversions"))
-    spend = _best(table, hints, "spend") if spend is None else spend
-    conversions = _best(table, hints, "conversions") if conversions is None else conversions
-    if spend is None and conversions is None and _only_impressions_and_clicks(table):
-        table.warnings.append("Impressions stand for cost, and clicks for conversions.")
-        return with_role(table, "impressions")[0], with_role(table, "clicks")[0]
-    if spend is None:
-        raise _unknown(table, hints, "spend", "impressions")
-    if conversions is None:
-        raise _unknown(table, hints, "conversions", "clicks")
-    return spend, conversions
-
-
-def _best(table: Table, hints: Hints, part: str) -> int | None:
-    columns = _filled(table, *FIGURE_ROLES[part]) or with_role(table, *FIGURE_ROLES[part])
+def _figure_column(table: Table, hints: Hints, part: str) -> int:
+    hint = f"{part}_column"
+    if (chosen := named(table, hints, hint)) is not None:
+        return chosen
+    if part == "conversions" and (chosen := _action_column(table, hints)) is not None:
+        return chosen
+    columns = filled(table, *FIGURE_ROLES[part]) or with_role(table, *FIGURE_ROLES[part])
     meanings = {at: meaning_of(table.header[at]) for at in columns}
     if part == "spend" and hints.currency:
-        columns = [
-            at for at in columns if meanings[at].currency == hints.currency.upper()
-        ] or columns
+        wanted = hints.currency.upper()
+        columns = [at for at in columns if meanings[at].currency == wanted] or columns
     if not columns:
-        return None
+        raise _unknown_figure(table, hints, part)
     best = columns[0]
     for rival in columns[1:]:
         # cost and cost_micros are one figure in two units.
@@ -166,106 +180,59 @@ def _best(table: Table, hints: Hints, part: str) -> int | None:
             and table.column(rival) != table.column(best)
         ):
             both = f"{quote(table.header[best])} and {quote(table.header[rival])}"
-            raise InputError(
-                f"the columns {both} could each be the {part}; "
-                f"choose one with {hints.spell(f'{part}_column')}"
+            raise Question(
+                f"the columns {both} could each be the {part}; choose one with {hints.spell(hint)}",
+                **{hint: table.header[best]},
             )
     return best
 
 
-def _only_impressions_and_clicks(table: Table) -> bool:
-    """Any other figure might be the spend or the conversions, under a header we do not know."""
-    unknown = [at for at, header in enumerate(table.header) if not meaning_of(header).ranks]
-    return bool(with_role(table, "impressions") and with_role(table, "clicks")) and all(
-        holds_text(table, at) or spelling(table.header[at]) == "ctr" for at in unknown
+def _action_column(table: Table, hints: Hints) -> int | None:
+    """Where Meta's actions are a column each, a result type names one of them."""
+    if not hints.result_type or with_role(table, "result_type"):
+        return None
+    wanted = "actions" + spelling(hints.result_type).removeprefix("actions")
+    return next((at for at, header in enumerate(table.header) if spelling(header) == wanted), None)
+
+
+def _unknown_figure(table: Table, hints: Hints, part: str) -> Question:
+    likely = sale_columns(table) if part == "conversions" else []
+    stand_ins = with_role(table, "clicks" if part == "conversions" else "impressions")
+    advice = ""
+    if likely:
+        advice = f" (perhaps {listing(quote(table.header[at]) for at in likely)})"
+    elif stand_ins:
+        advice = f" ({quote(table.header[stand_ins[0]])} can stand in)"
+    return Question(
+        f"no header is known as the {part} column; "
+        f"name it with {hints.spell(f'{part}_column')}{advice}",
+        **{f"{part}_column": table.header[at] for at in (likely or stand_ins)[:1]},
     )
 
 
 def _option_column(table: Table, hints: Hints, taken: set[int | None]) -> int | None:
-    if columns := [at for at in _filled(table, *_OPTION_ROLES) if at not in taken]:
+    if hints.option_column is not None:
+        return named(table, hints, "option_column")
+    if columns := [at for at in filled(table, *OPTION_ROLES) if at not in taken]:
         return columns[0]
+    unknown = [at for at in unknown_columns(table) if at not in taken and _holds_names(table, at)]
+    resorts = [at for at in filled(table, *LAST_RESORTS) if at not in taken]
     settle = f"To choose another column, set {hints.spell('option_column')}."
-    if columns := [at for at in _filled(table, *_LAST_RESORTS) if at not in taken]:
-        header = quote(table.header[columns[0]])
+    if resorts and not (unknown and resorts[0] in with_role(table, "demographic", "account")):
+        header = quote(table.header[resorts[0]])
         table.warnings.append(
             f"No column names an ad set or campaign, so the options come from {header}. {settle}"
         )
-        return columns[0]
-    unknown = (at for at, header in enumerate(table.header) if not meaning_of(header).ranks)
-    if with_role(table, *_OPTION_ROLES) or any(
-        holds_text(table, at) for at in set(unknown) - taken
-    ):
-        raise _unknown(table, hints, "option")
+        return resorts[0]
+    if unknown or with_role(table, *OPTION_ROLES):
+        raise Question(
+            f"no header is known as the option column; name it with {hints.spell('option_column')}",
+            option_column=table.header[unknown[0]] if unknown else NONE,
+        )
     table.warnings.append(f"No column names the options, so the report is one option. {settle}")
     return None
 
 
-def _time_columns(table: Table, hints: Hints) -> tuple[int | None, int | None]:
-    """The column of dates, and the column of hours that goes with it."""
-    named = _named(table, hints, "time_column")
-    known = _filled(table, "time")
-    dated = [at for at in known + _filled(table, "hour") if _mostly_dates(table, at)]
-    hours = [at for at in _filled(table, "hour") if _mostly_hours(table, at)]
-    if named is not None and named not in hours:
-        time: int | None = named
-    elif dated:
-        # An hour column that spells out whole dates is finer than the day beside it.
-        time = next(
-            (at for at in dated if at not in known and _changes_within_option(table, at)), dated[0]
-        )
-    else:
-        time = _dates_under_any_header(table, hints)
-    if time is None:
-        undated = list(dict.fromkeys(known + _filled(table, "hour")))
-        if named is None and len(set(undated) - set(hours)) > 1:
-            raise _unknown(table, hints, "time")
-        time = next(iter(undated), None)
-    hour = named if named in hours else next(iter(hours), None)
-    return time, None if hour == time else hour
-
-
-def _dates_under_any_header(table: Table, hints: Hints) -> int | None:
-    scheduled = with_role(table, "schedule")
-    unknown = [at for at, header in enumerate(table.header) if not meaning_of(header).ranks]
-    # Under an unknown header, a bare number is more likely a figure than a spreadsheet's date.
-    dated = [at for at in scheduled + unknown if _mostly_dates(table, at, at in scheduled)]
-    changing = [at for at in dated if _changes_within_option(table, at)]
-    if changing and changing[0] in scheduled:
-        return changing[0]
-    if len(changing) > 1:
-        raise _unknown(table, hints, "time")
-    if changing:
-        table.warnings.append(
-            f"No header is known as the time column, so the dates in "
-            f"{quote(table.header[changing[0]])} were used. "
-            f"To choose another column, set {hints.spell('time_column')}."
-        )
-    return next(iter(changing), None)
-
-
-def _changes_within_option(table: Table, column: int) -> bool:
-    """Whether a date is the row's own, unlike the day that its campaign was created."""
-    names = _filled(table, *_OPTION_ROLES)
-    pairs = {(tuple(row[at] for at in names), row[column]) for row in table.rows}
-    return len(pairs) > len({name for name, _ in pairs})
-
-
-def _some_cells(table: Table, column: int) -> list[str]:
-    """Enough cells to judge a column by, without the labels and gaps of its totals."""
-    cells = dict.fromkeys(table.sample(column))
-    return [cell for cell in cells if any(map(str.isdigit, cell))][:40]
-
-
-def _mostly_dates(table: Table, column: int, numbers_too: bool = True) -> bool:
-    cells = _some_cells(table, column)
-    dates = [c for c in cells if (numbers_too or not _is_bare_number(c)) and read_date(c)]
-    return bool(cells) and 2 * len(dates) >= len(cells)
-
-
-def _is_bare_number(cell: str) -> bool:
-    return is_number(cell) and cell.count(".") != 2
-
-
-def _mostly_hours(table: Table, column: int) -> bool:
-    cells = _some_cells(table, column)
-    return 2 * sum(read_hour(cell) is not None for cell in cells) > len(cells)
+def _holds_names(table: Table, column: int) -> bool:
+    cells = [cell for cell in table.sample(column)[:20] if not is_missing(cell)]
+    return holds_text(table, column) and not all(map(is_only_a_date, cells))

@@ -5,6 +5,7 @@ import re
 from adapters.reports.columns import Columns
 from adapters.reports.hints import Hints
 from adapters.reports.numbers import Figures
+from adapters.reports.questions import Question
 from adapters.reports.table import Table
 from adapters.reports.vocabulary import currency_of, fold, is_missing, meaning_of
 from adapters.reports.wording import counted, listing, quote
@@ -45,9 +46,10 @@ def keep_one_currency(table: Table, columns: Columns, spend: Figures, hints: Hin
             )
         return unit or wanted
     if wanted not in found:
-        raise InputError(
+        raise Question(
             f"mixes the currencies {listing(map(quote, found), 20)}; "
-            f"choose one with {hints.spell('currency')}"
+            f"choose one with {hints.spell('currency')}",
+            currency=found[0],
         )
     table.keep(at for at, code in enumerate(codes) if code == wanted)
     table.warnings.append(

@@ -23,7 +23,13 @@ _CLOCK = re.compile(
     re.A,
 )
 _NUMERIC = re.compile(r"\b\d\d?[/. -]+\d\d?[/. -]+(\d\d|\d{4})\b", re.A)
-_RANGE = re.compile(r" [-–—] | ?[~〜] ?| (?:to|bis|au) ")
+_RANGE = re.compile(r" [-–—] | ?[~〜–—至] ?| (?:to|bis|au) |(?<=[./]\d{4})-(?=\d\d?[./])")
+_WORD = re.compile("[a-zа-я]+")
+_LANGUAGES = ("tr", "pl", "nl", "it", "ru", "en", "es", "pt", "de", "fr")
+_LINKING_WORDS = (
+    "de", "del", "of", "st", "nd", "rd", "th", "er", "to", "bis", "au", "am", "pm", "t", "z", "q",
+    "r", "h", "utc", "gmt", "г",
+)  # fmt: skip
 _LONGEST_DATE = 80
 
 
@@ -36,6 +42,26 @@ def read_date(cell: str) -> Readings:
                 if found := {o: d for o, d in _read(candidate).items() if d.year in _YEARS}:
                     return found
     return {}
+
+
+def read_range_end(cell: str) -> Readings:
+    """Every way to read the last day of a range; none if the cell is no range of dates."""
+    parts = _RANGE.split(" ".join(fold(cell[:_LONGEST_DATE]).split()))
+    return read_date(parts[1]) if len(parts) == 2 else {}
+
+
+def is_only_a_date(cell: str) -> bool:
+    """Unlike a name such as "Sale from 1 May 2026", which `read_date` would take."""
+    text = re.sub("[年月日時分秒년월일]|午[前後]", " ", fold(cell))
+    return bool(read_date(cell)) and _date_words().issuperset(re.findall(r"[^\W\d_]+", text))
+
+
+def read_month(cell: str) -> int | None:
+    """A month with no year, by its name or number."""
+    text = fold(cell).strip(". ")
+    if number := re.fullmatch(r"(\d\d?)(?:\.0| ?[月월])?", text):
+        return int(number[1]) if 1 <= int(number[1]) <= 12 else None
+    return _months().get(text)
 
 
 def read_hour(cell: str) -> timedelta | None:
@@ -99,7 +125,7 @@ def _time_of_day(clock: re.Match[str]) -> timedelta | None:
 def _calendar_days(text: str) -> dict[str, tuple[int, int, int]]:
     """(year, month, day) under each order that the spelling allows."""
     parts = re.findall(r"\d+", text, re.A)
-    letters = re.findall("[a-z]+", text)
+    letters = _WORD.findall(text)
     numbers = list(map(int, parts))
     year_first = bool(parts) and (len(parts[0]) == 4 or "年" in text)
     # The last, because "mar." is also a Tuesday in Spanish and French.
@@ -129,8 +155,23 @@ def _months() -> dict[str, int]:
 
     names = {
         fold(name).rstrip("."): number
-        for language in ("en", "es", "pt", "de", "fr")
+        for language in _LANGUAGES
         for width in ("wide", "abbreviated")
-        for number, name in get_month_names(width, locale=language).items()
+        for context in ("format", "stand-alone")
+        for number, name in get_month_names(width, context, language).items()
     }
-    return {**names, "mrz": 3}
+    return {**names, "mrz": 3, "sep": 9, "сен": 9, "ноя": 11, "фев": 2}
+
+
+@cache
+def _date_words() -> set[str]:
+    from babel.dates import get_day_names
+
+    weekdays = {
+        word
+        for language in _LANGUAGES
+        for width in ("wide", "abbreviated")
+        for name in get_day_names(width, locale=language).values()
+        for word in _WORD.findall(fold(name))
+    }
+    return {*_months(), *weekdays, *_LINKING_WORDS}

@@ -8,8 +8,14 @@ from adapters.reports.limits import check_shape
 from adapters.reports.table import Table, cell_text
 from allocator.ports import InputError
 
-# Meta and TikTok use `data` and `list`, Google `results`, LinkedIn `elements`.
-_ENVELOPES = ("data", "list", "results", "elements", "rows", "records")
+# Meta and TikTok use `data` and `list`, Google `results`, LinkedIn `elements`, Apple
+# `reportingDataResponse` and `row`, Snapchat `timeseries_stats` and `total_stats`.
+_ENVELOPES = (
+    "data", "list", "results", "elements", "rows", "records", "reportingDataResponse", "row",
+    "timeseries_stats", "timeseries_stat", "total_stats", "total_stat",
+)  # fmt: skip
+# Apple and Snapchat describe an option once, and list its days under one of these.
+_SERIES = ("granularity", "timeseries")
 _LONGEST_PATH = 100
 
 
@@ -32,8 +38,24 @@ def _records(value: Any) -> Iterator[dict[str, Any]]:
         # A row of Meta's may have `results` of its own.
         if inner and "spend" not in value:
             yield from _records(value[inner])
+        elif value.keys() <= {"metrics", "metrics_updated_at"} and "metrics" in value:
+            yield from _records(value["metrics"])  # Reddit
         else:
-            yield value
+            yield from _periods(value)
+
+
+def _periods(record: dict[str, Any]) -> Iterator[dict[str, Any]]:
+    """A record for each period of a record that lists several."""
+    if "id" in record and record.get("type") in ("CAMPAIGN", "AD_SQUAD", "AD"):
+        record = {f"{record['type'].lower()}_id": record["id"], **record}
+    series = next((key for key in _SERIES if isinstance(record.get(key), list)), None)
+    if series is None:
+        yield record
+        return
+    shared = {key: value for key, value in record.items() if key not in (series, "total")}
+    for period in record[series]:
+        if isinstance(period, dict):
+            yield shared | period
 
 
 def _flatten(record: dict[str, Any], prefix: str = "") -> Iterator[tuple[str, str]]:

@@ -11,10 +11,21 @@ class Hints(Settings):
     """Each is a flag of the commands that read reports, and a key of the replay channel."""
 
     option_column: str | None = Field(None, description="The column that names the options.")
-    time_column: str | None = Field(None, description="The column of dates or times.")
+    time_column: str | None = Field(
+        None, description='The column of dates or times, or "none" if there is none.'
+    )
     spend_column: str | None = Field(None, description="The column of cost, or of impressions.")
     conversions_column: str | None = Field(
         None, description="The column of conversions, or of clicks."
+    )
+    value_column: str | None = Field(
+        None, description='The column of revenue from the conversions, or "none".'
+    )
+    status_column: str | None = Field(
+        None, description='The column that says whether an option is running, or "none".'
+    )
+    spend_in_micros: bool | None = Field(
+        None, description="Whether the spend is in millionths, as some APIs give it."
     )
     result_type: str | None = Field(
         None, description="The kind of result to count, where a report mixes several."

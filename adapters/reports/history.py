@@ -1,13 +1,16 @@
 """What each option was paid and what it yielded, whichever file or API told us."""
 
 from collections.abc import Iterable, Mapping, Sequence
-from dataclasses import dataclass, field
-from datetime import datetime
-from operator import attrgetter
-from typing import NamedTuple, Self
+from dataclasses import dataclass, field, replace
+from datetime import date, datetime, time
+from operator import attrgetter, itemgetter
+from typing import Any, Literal, NamedTuple, Self, TypeAlias
 
 from adapters.reports.names import valid_names
-from allocator.ports import Costs, Instance, Micros
+from allocator.ports import ONE, Costs, InputError, Instance, Micros
+
+# How long a period lasts. "day" includes hours, and "total" is one figure for each option.
+Grain: TypeAlias = Literal["day", "week", "month", "range", "total"]
 
 
 class Period(NamedTuple):
@@ -16,6 +19,14 @@ class Period(NamedTuple):
     start: datetime | None
     spend: Micros
     conversions: Micros
+    value: Micros = 0
+
+
+class Dates(NamedTuple):
+    """Both days are included."""
+
+    first: date
+    last: date
 
 
 @dataclass(frozen=True, slots=True)
@@ -36,6 +47,27 @@ class History:
     warnings: Sequence[str] = ()
     # Whether the file states a total of its own, and our sums agree with it.
     matches_total: bool = False
+    # What the conversions were worth, or None if the report does not say.
+    value: Micros | None = None
+    grain: Grain = "total"
+    # When each option spent, where the report says.
+    dates: Mapping[str, Dates] = field(default_factory=dict)
+    # The options that are switched off, each with the report's word for it.
+    stopped: Mapping[str, str] = field(default_factory=dict)
+
+    def daily_rows(self) -> list[dict[str, Any]]:
+        """In order of date, and in whole units: the rows that `Engine` and `predict` take."""
+        if self.grain != "day":
+            raise InputError("is not a report by day; export it with one row an option and day")
+        rows = [
+            {"date": day.start.date(), "option": option}
+            | {"spend": day.spend / ONE, "conversions": day.conversions / ONE}
+            | ({} if self.value is None else {"value": day.value / ONE})
+            for option, periods in self.periods.items()
+            for day in _in_time_order(map(_on_its_day, periods))
+            if day.start
+        ]
+        return sorted(rows, key=itemgetter("date"))
 
     @classmethod
     def from_periods(
@@ -46,7 +78,10 @@ class History:
         columns: Mapping[str, str | None] | None = None,
         warnings: Iterable[str] = (),
     ) -> Self:
-        """From each option's periods in any order. Those with the same start are added up."""
+        """From each option's periods in any order. Those with the same start are added up.
+
+        Dated periods are taken for days or hours.
+        """
         options = sorted(periods)
         merged, instance, spend = {}, {}, 0
         for name, option in zip(valid_names(options), options, strict=True):
@@ -54,7 +89,21 @@ class History:
             instance[name] = Costs.from_periods((each.spend, each.conversions) for each in own)
             spend += sum(each.spend for each in own)
         conversions = sum(costs.counts[-1] for costs in instance.values())
-        return cls(instance, spend, conversions, merged, unit, columns or {}, list(warnings))
+        history = cls(instance, spend, conversions, merged, unit, columns or {}, list(warnings))
+        every = [period for own in merged.values() for period in own]
+        spent = {
+            name: [p.start for p in own if p.start and p.spend] for name, own in merged.items()
+        }
+        return replace(
+            history,
+            value=sum(period.value for period in every) or None,
+            grain="day" if any(period.start for period in every) else "total",
+            dates={n: Dates(own[0].date(), own[-1].date()) for n, own in spent.items() if own},
+        )
+
+
+def _on_its_day(period: Period) -> Period:
+    return period._replace(start=period.start and datetime.combine(period.start, time()))
 
 
 def _in_time_order(periods: Iterable[Period]) -> list[Period]:
@@ -62,7 +111,10 @@ def _in_time_order(periods: Iterable[Period]) -> list[Period]:
     for period in periods:
         if same := by_start.get(period.start):
             period = Period(
-                period.start, same.spend + period.spend, same.conversions + period.conversions
+                period.start,
+                same.spend + period.spend,
+                same.conversions + period.conversions,
+                same.value + period.value,
             )
         by_start[period.start] = period
     undated = [by_start.pop(None)] if None in by_start else []

@@ -6,7 +6,8 @@ from enum import IntEnum
 from functools import cache
 from typing import NamedTuple
 
-from adapters.reports.columns import Columns, holds_text
+from adapters.reports.columns import Columns
+from adapters.reports.roles import holds_text
 from adapters.reports.table import Table
 from adapters.reports.vocabulary import fold, is_blank, is_missing, words
 
@@ -45,9 +46,12 @@ def _patterns() -> dict[Label, re.Pattern[str]]:
     kinds = ("total", "whole_total", "total_of")
     total, whole, of = ("|".join(map(re.escape, words(kind))) for kind in kinds)
     return {
-        Label.CAPTION: re.compile(rf"(?:{total}) ?(?::|\(?\d+ ?件).*|(?:{of}) \d+ .*"),
+        Label.CAPTION: re.compile(
+            rf"(?:{total}) ?(?::|\(?\d+ ?件).*|(?:{of}) \d+ .*"
+            r"|[全共총] ?\d+ ?[件个個条項개건].{0,3}(?:結果|结果|成果|결과|合計|数据|记录)"
+        ),
         Label.WHOLLY: re.compile(f"(?:{total})(?: [-–] .*)?|{whole}"),
-        Label.PARTLY: re.compile(rf"(?:{total})(?![a-z]).*|.*(?<![a-z])(?:{total})"),
+        Label.PARTLY: re.compile(rf"(?:{total})(?![a-zа-я]).*|.*(?<![a-zа-я])(?:{total})"),
     }
 
 
@@ -62,6 +66,7 @@ def means_all(cell: str) -> bool:
 
 def mark_rows(table: Table, columns: Columns) -> Marks:
     figures = {columns.spend, columns.conversions, columns.currency, columns.result_type}
+    figures.update(columns.date_parts)
     texts = [
         at
         for at in range(len(table.header))

@@ -9,6 +9,7 @@ from decimal import Decimal
 from functools import lru_cache
 
 from adapters.reports.hints import Hints
+from adapters.reports.questions import Question
 from adapters.reports.table import Table
 from adapters.reports.vocabulary import currency_of, is_missing, meaning_of
 from adapters.reports.wording import quote
@@ -38,7 +39,7 @@ class Figures:
     # The currency sign or code written in a cell, where there is one.
     signs: dict[str, str] = field(default_factory=dict)
     missing: set[str] = field(default_factory=set)
-    faults: dict[str, str] = field(default_factory=dict)
+    faults: dict[str, InputError] = field(default_factory=dict)
 
     def of(self, table: Table) -> list[Micros]:
         """Each row's figure, with zero for a cell that holds none."""
@@ -49,13 +50,18 @@ class Figures:
         """Raise for the first cell that is still in the table and could not be read."""
         for at, cell in enumerate(table.column(self.column) if self.faults else ()):
             if cell in self.faults:
-                raise table.fault(at, self.column, self.faults[cell])
+                why = self.faults[cell]
+                fault = table.fault(at, self.column, str(why))
+                raise Question(str(fault), **why.assumed) if isinstance(why, Question) else fault
 
 
-def read_figures(table: Table, column: int, hints: Hints, *, whole: bool = False) -> Figures:
-    """`whole` says that the column is known to have no fractions."""
+def read_figures(
+    table: Table, column: int, hints: Hints, *, whole: bool = False, in_micros: bool | None = None
+) -> Figures:
+    """`whole` says that the column has no fractions. `in_micros` overrides its header."""
     figures = Figures(column)
-    in_micros = meaning_of(table.header[column]).in_micros
+    if in_micros is None:
+        in_micros = meaning_of(table.header[column]).in_micros
     cells = dict.fromkeys(table.column(column))
     dressed = []
     for cell in cells:
@@ -79,7 +85,7 @@ def read_figures(table: Table, column: int, hints: Hints, *, whole: bool = False
             if sign:
                 figures.signs[cell] = sign
         except InputError as error:
-            figures.faults[cell] = str(error)
+            figures.faults[cell] = error
     return figures
 
 
@@ -117,9 +123,10 @@ def _parse(cell: str, mark: str | None, hints: Hints) -> tuple[Decimal | None, s
     elif found["exponent"]:
         mark = digits[-4]
     elif not mark:
-        raise InputError(
+        raise Question(
             "could have a decimal mark or a thousands mark; "
-            f'give the decimal mark, "." or ",", with {hints.spell("decimal_mark")}'
+            f'give the decimal mark, "." or ",", with {hints.spell("decimal_mark")}',
+            decimal_mark=".",
         )
     number = _ungroup(digits, mark).scaleb(int((found["exponent"] or "e0")[1:]))
     return -number if "-" in affixes or "(" in affixes else number, sign
@@ -169,7 +176,8 @@ def _decimal_mark(table: Table, column: int, cells: Iterable[str], whole: bool) 
     """What 1,234 means here: from the column itself, else the other figures, else any column."""
     marks = _marks_in(cells, whole or _counts_events(table.header[column]))
     roles = [meaning_of(header).ranks.keys() for header in table.header]
-    figures = [at for at, role in enumerate(roles) if role & {"spend", "conversions", "results"}]
+    amounts = {"spend", "conversions", "results", "value"}
+    figures = [at for at, role in enumerate(roles) if role & amounts]
     unnamed = [at for at, role in enumerate(roles) if role <= {"impressions", "clicks"}]
     for witnesses in figures, unnamed:
         if marks:

@@ -18,11 +18,12 @@ from adapters.reports.hints import Hints
 from adapters.reports.history import History
 from adapters.reports.instances import read_instance
 from adapters.reports.limits import MAX_BYTES, check_shape, check_size
+from adapters.reports.markup import is_markup, read_markup
 from adapters.reports.report import read_report
 from adapters.reports.table import Table
 from adapters.reports.text import decode
 from adapters.reports.wording import listing, quote
-from adapters.reports.workbook import read_sheets
+from adapters.reports.workbook import choose_sheets, read_xls, read_xlsx
 from allocator.ports import ONE, InputError
 
 _JSON_START = re.compile(r'\s*(\{|\[\s*[\[{\]"])')
@@ -50,14 +51,14 @@ def _load(path: Path) -> bytes:
 
 
 def _read(data: bytes, hints: Hints) -> History:
-    if data.startswith(b"\xd0\xcf\x11\xe0"):
-        raise InputError("is an old or password-protected workbook; save it as xlsx or CSV")
     content = _unpack(data, hints)
     if isinstance(content, dict):
         return _read_workbook(content, hints)
     warnings: list[str] = []
     text = decode(content, hints, warnings)
-    if not _JSON_START.match(text):
+    if is_markup(text):
+        history = _read_workbook(choose_sheets(read_markup(text), hints), hints)
+    elif not _JSON_START.match(text):
         history = read_report(read_delimited(text, hints), hints)
     else:
         try:
@@ -76,7 +77,7 @@ def _unpack(data: bytes, hints: Hints) -> bytes | dict[str, Table]:
             archive = zipfile.ZipFile(io.BytesIO(data))
             names = [name for name in archive.namelist() if not re.search("^__MACOSX|/$", name)]
             if "xl/workbook.xml" in names:
-                return read_sheets(data, archive, hints)
+                return read_xlsx(data, archive, hints)
             if len(names) != 1:
                 raise InputError("is neither an xlsx workbook nor an archive of one report")
             data = archive.open(names[0]).read(MAX_BYTES + 1)
@@ -85,7 +86,7 @@ def _unpack(data: bytes, hints: Hints) -> bytes | dict[str, Table]:
     except _DAMAGE:
         raise InputError("is a damaged workbook or archive; export it again") from None
     check_size(len(data), MAX_BYTES, "unpacks to a size")
-    return data
+    return read_xls(data, hints) if data.startswith(b"\xd0\xcf\x11\xe0") else data
 
 
 def _read_workbook(sheets: dict[str, Table], hints: Hints) -> History:

@@ -2,43 +2,61 @@
 
 from dataclasses import replace
 
+from adapters.reports.alignment import check_alignment
 from adapters.reports.audit import leave_out_totals
-from adapters.reports.columns import FIGURE_ROLES, Columns, choose_columns, with_role
+from adapters.reports.columns import FIGURE_ROLES, Columns, choose_columns, sale_columns
 from adapters.reports.currencies import has_no_fractions, keep_one_currency
 from adapters.reports.hints import Hints
 from adapters.reports.history import History, Period
 from adapters.reports.layout import drop_notes, fill_outline, keep_one_level
+from adapters.reports.micros import spend_is_in_micros, warn_if_it_may_be_micros
 from adapters.reports.names import name_options
 from adapters.reports.numbers import Figures, read_figures
+from adapters.reports.questions import asking_all_at_once
 from adapters.reports.results import rows_of_other_results, unpack_actions
+from adapters.reports.roles import with_role
+from adapters.reports.spans import measure_spans
+from adapters.reports.status import stopped_options
 from adapters.reports.sums import Sums
 from adapters.reports.table import Table
-from adapters.reports.timeline import read_starts
+from adapters.reports.timeline import read_times
 from adapters.reports.vocabulary import is_blank, meaning_of
 from adapters.reports.wording import listing, quote
-from allocator.ports import ONE, InputError, Micros, format_count
+from allocator.ports import InputError, Micros, format_count
 
 
 def read_report(table: Table, hints: Hints) -> History:
     _require_rows(table)
+    return asking_all_at_once(lambda given: _read(table.copy(), given), hints)
+
+
+def _read(table: Table, hints: Hints) -> History:
     columns = choose_columns(table, hints)
     columns = unpack_actions(table, columns, hints)
     fill_outline(table, columns)
     drop_notes(table, columns)
-    spend = read_figures(table, columns.spend, hints, whole=has_no_fractions(table, columns, hints))
+    check_alignment(table)
+    whole = has_no_fractions(table, columns, hints)
+    in_micros = spend_is_in_micros(table, columns, hints)
+    spend = read_figures(table, columns.spend, hints, whole=whole, in_micros=in_micros)
     conversions = read_figures(table, columns.conversions, hints)
     keep_one_level(table, columns)
     matches_total = leave_out_totals(table, columns, Sums(table, spend, conversions))
     _require_rows(table)
     _check_cells(table, spend, conversions)
     unit = keep_one_currency(table, columns, spend, hints)
-    periods, whole_spend = _periods(table, columns, hints, spend.of(table), conversions.of(table))
-    history = History.from_periods(periods, unit=unit, columns=columns.named(table))
-    _warn_of_odd_spend(table, spend, history)
+    values = _read_values(table, columns, hints, whole, in_micros)
+    if values is None:
+        columns = replace(columns, value=None)
+    figures = spend.of(table), conversions.of(table), values or [0] * len(table.rows)
+    history = _history(table, columns, hints, *figures)
+    _warn_of_repeats(table, spend, history)
+    if not in_micros:
+        warn_if_it_may_be_micros(table, columns, hints, unit)
     _warn_of_thin_history(table, columns, history)
-    _warn_of_rivals(table, columns, hints, history)
+    _warn_of_rivals(table, columns, hints, history, in_micros)
     warnings = list(dict.fromkeys(table.warnings))
-    return replace(history, spend=whole_spend, warnings=warnings, matches_total=matches_total)
+    return replace(history, unit=unit, warnings=warnings, matches_total=matches_total)
 
 
 def _require_rows(table: Table) -> None:
@@ -65,7 +83,26 @@ def _check_cells(table: Table, spend: Figures, conversions: Figures) -> None:
             )
 
 
-def _warn_of_odd_spend(table: Table, spend: Figures, history: History) -> None:
+def _read_values(
+    table: Table, columns: Columns, hints: Hints, whole: bool, spend_in_micros: bool
+) -> list[Micros] | None:
+    """A value column that was not asked for is no reason to refuse a report."""
+    if columns.value is None:
+        return None
+    # Google's cost_micros stands beside a value in whole units. Snapchat's are both millionths.
+    unmarked = spend_in_micros and not meaning_of(table.header[columns.spend]).in_micros
+    values = read_figures(table, columns.value, hints, whole=whole, in_micros=unmarked or None)
+    try:
+        values.check(table)
+    except InputError as error:
+        if hints.value_column:
+            raise
+        table.warnings.append(f"Left out the conversions' value: {error}.")
+        return None
+    return values.of(table)
+
+
+def _warn_of_repeats(table: Table, spend: Figures, history: History) -> None:
     merged = sum(map(len, history.periods.values())) < len(table.rows)
     paying = [row for row in table.rows if spend.values.get(row[spend.column])] if merged else []
     if repeats := len(paying) - len(set(paying)):
@@ -73,25 +110,54 @@ def _warn_of_odd_spend(table: Table, spend: Figures, history: History) -> None:
             f"Counted every row, though {repeats:,} of them repeat another exactly. "
             "Do two exports overlap?"
         )
-    header, amounts = table.header[spend.column], spend.values.values()
-    cents_in_micros = len(amounts) > 5 and not any(amount % (10_000 * ONE) for amount in amounts)
-    if cents_in_micros and not meaning_of(header).in_micros:
-        table.warnings.append(
-            f"Every figure in {quote(header)} is a multiple of 10,000. "
-            'If they are millionths, rename the column "cost_micros".'
-        )
 
 
-def _periods(
-    table: Table, columns: Columns, hints: Hints, spend: list[Micros], conversions: list[Micros]
-) -> tuple[dict[str, list[Period]], Micros]:
-    """Each option's periods, and all that the report spent."""
+def _history(
+    table: Table,
+    columns: Columns,
+    hints: Hints,
+    spend: list[Micros],
+    conversions: list[Micros],
+    values: list[Micros],
+) -> History:
     options = name_options(table, columns)
-    starts = read_starts(table, columns, hints)
+    starts, ends = read_times(table, columns, hints)
     others = rows_of_other_results(table, columns, hints, options, spend, conversions)
+    rows = list(map(Period, starts, spend, conversions, values))
+    periods = _by_option(table, columns, options, rows, others)
+    paying = [
+        (option, row.start, end)
+        for at, (option, row, end) in enumerate(zip(options, rows, ends, strict=True))
+        if row.start and row.spend and at not in others
+    ]
+    spans = measure_spans(table, columns, paying, set(filter(None, starts)))
+    if spans.overlap:
+        periods = {name: [p._replace(start=None) for p in own] for name, own in periods.items()}
+        table.warnings.append(
+            "The rows each span a range of dates, and the ranges overlap, so this is no daily "
+            "history. Each option's rows were added up."
+        )
+    elif spans.grain == "range" and any(ends):
+        table.warnings.append("The rows each span a range of dates, so this is no daily history.")
+    stopped = stopped_options(
+        table, columns, options, [None] * len(rows) if spans.overlap else starts
+    )
+    return replace(
+        History.from_periods(periods, columns=columns.named(table)),
+        spend=sum(spend),
+        grain=spans.grain,
+        dates=spans.dates,
+        stopped={name: word for name, word in stopped.items() if name in periods},
+    )
+
+
+def _by_option(
+    table: Table, columns: Columns, options: list[str], rows: list[Period], others: set[int]
+) -> dict[str, list[Period]]:
+    """`others` are the rows that were paid for another kind of result."""
     nameless = []
     periods: dict[str, list[Period]] = {}
-    for at, period in enumerate(map(Period, starts, spend, conversions)):
+    for at, period in enumerate(rows):
         idle = not (period.spend or period.conversions)
         if columns.time is not None and not (period.start or idle):
             raise table.fault(at, columns.time, "is not a date, and the row is not a total")
@@ -109,7 +175,7 @@ def _periods(
         )
     if not periods:
         raise InputError("names no options")
-    return periods, sum(spend)
+    return periods
 
 
 def _warn_of_thin_history(table: Table, columns: Columns, history: History) -> None:
@@ -125,17 +191,22 @@ def _warn_of_thin_history(table: Table, columns: Columns, history: History) -> N
         )
 
 
-def _warn_of_rivals(table: Table, columns: Columns, hints: Hints, history: History) -> None:
+def _warn_of_rivals(
+    table: Table, columns: Columns, hints: Hints, history: History, in_micros: bool
+) -> None:
     """Name the other columns that the user may have meant, where they would change the answer."""
 
     def total(column: int) -> Micros:
-        return sum(read_figures(table, column, hints).of(table))
+        scale = in_micros if column == columns.spend else None
+        return sum(read_figures(table, column, hints, in_micros=scale).of(table))
 
     for part, roles in FIGURE_ROLES.items():
         chosen = getattr(columns, part)
         # Clicks are worth a mention only when there is nothing else to count.
-        stand_ins = ["clicks"] if part == "conversions" and not history.conversions else []
-        others = [at for at in with_role(table, *roles, *stand_ins) if at != chosen]
+        stand_ins = []
+        if part == "conversions" and not history.conversions:
+            stand_ins = sale_columns(table) or with_role(table, "clicks")
+        others = [at for at in dict.fromkeys(with_role(table, *roles) + stand_ins) if at != chosen]
         if getattr(hints, f"{part}_column") or not others:
             continue
         ours = total(chosen)

@@ -7,6 +7,8 @@ from dataclasses import replace
 
 from adapters.reports.columns import Columns
 from adapters.reports.hints import Hints
+from adapters.reports.questions import Question
+from adapters.reports.roles import filled
 from adapters.reports.table import Table, cell_text
 from adapters.reports.vocabulary import is_missing, meaning_of, spelling
 from adapters.reports.wording import listing, quote
@@ -28,12 +30,19 @@ def unpack_actions(table: Table, columns: Columns, hints: Hints) -> Columns:
     for each in actions:
         totals.update(each)
     chosen = _choose(totals, table, columns, hints) or ""
-    table.header += ("action_type",)
+    _write_counts(table, at, actions, chosen)
+    value = columns.value
+    if value is not None and any(cell.startswith("[") for cell in table.column(value)):
+        values = [_actions(table, row, value) for row in range(len(table.rows))]
+        _write_counts(table, value, values, chosen)
+    return replace(columns, result_type=table.add_column("action_type", [chosen] * len(actions)))
+
+
+def _write_counts(table: Table, at: int, actions: list[Counter[str]], chosen: str) -> None:
     table.rows = [
-        (*row[:at], cell_text(format_count(counts[chosen])), *row[at + 1 :], chosen)
+        (*row[:at], cell_text(format_count(counts[chosen])), *row[at + 1 :])
         for row, counts in zip(table.rows, actions, strict=True)
     ]
-    return replace(columns, result_type=len(table.header) - 1)
 
 
 def _actions(table: Table, row: int, column: int) -> Counter[str]:
@@ -61,7 +70,7 @@ def rows_of_other_results(
     """The rows that were paid to bring something else than the chosen result."""
     if columns.result_type is None:
         header = quote(table.header[columns.conversions])
-        if hints.result_type:
+        if hints.result_type and not spelling(header).endswith(spelling(hints.result_type)):
             table.warnings.append(
                 f"Ignored {hints.spell('result_type')}: no column gives types for {header}."
             )
@@ -113,7 +122,15 @@ def _choose(
     if hints.result_type is None:
         if len(seen) > 1:
             header = quote(table.header[columns.conversions])
-            raise InputError(f"{header} mixes the result types {kinds}; choose one with {flag}")
+            instead = "".join(
+                f" (or count {quote(table.header[at])} with {hints.spell('conversions_column')})"
+                for at in filled(table, "purchases")[:1]
+                if at != columns.conversions
+            )
+            raise Question(
+                f"{header} mixes the result types {kinds}; choose one with {flag}{instead}",
+                result_type=seen[0],
+            )
         return next(iter(seen), None)
     wanted = spelling(hints.result_type)
     # "link_click" will do for "actions:link_click".

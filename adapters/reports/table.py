@@ -1,7 +1,7 @@
 """A report as a header and rows of text, whatever format it came in."""
 
 from collections.abc import Iterable, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Self, TypeAlias
 
 from adapters.reports.hints import Hints
@@ -11,6 +11,8 @@ from adapters.reports.wording import counted, listing, quote
 from allocator.ports import InputError
 
 Row: TypeAlias = tuple[str, ...]
+# A sheet's rows that are not empty, and the number of each.
+Sheet: TypeAlias = tuple[list[Row], list[int]]
 
 HEADER_SEARCH_ROWS = 100
 SAMPLE_ROWS = 2000
@@ -59,6 +61,15 @@ class Table:
     def sample(self, index: int) -> list[str]:
         """A column's cells from rows spread over the whole table."""
         return [row[index] for row in self.rows[:: len(self.rows) // SAMPLE_ROWS + 1]]
+
+    def copy(self) -> Self:
+        """Reading replaces a table's rows and never edits them, so they can be shared."""
+        return replace(self, warnings=list(self.warnings))
+
+    def add_column(self, header: str, cells: Iterable[str]) -> int:
+        self.header += (header,)
+        self.rows = [(*row, cell) for row, cell in zip(self.rows, cells, strict=True)]
+        return len(self.header) - 1
 
     def keep(self, rows: Iterable[int]) -> None:
         kept = list(rows)

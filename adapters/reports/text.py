@@ -14,8 +14,13 @@ _MARKS = {
     codecs.BOM_UTF16_LE: "utf-16",
     codecs.BOM_UTF16_BE: "utf-16",
 }
-_HEADER_CODE_PAGES = ["cp1252", "cp932", "euc_jp", "gbk", "mac_roman", "cp850"]
-_NAME_CODE_PAGES = ["cp932", "euc_jp", "cp1251", "gbk", "cp949", "big5", "cp1252"]
+_HEADER_CODE_PAGES = [
+    "cp1252", "cp932", "euc_jp", "gbk", "cp949", "cp950", "cp1251", "cp1250", "cp1254",
+    "mac_roman", "cp850",
+]  # fmt: skip
+_NAME_CODE_PAGES = ["cp932", "euc_jp", "cp1251", "gbk", "big5", "cp1252"]
+# Of the 28 ways in which a Korean syllable can end, these end nearly all that are written.
+_COMMON_ENDINGS = {0, 1, 4, 8, 16, 17, 19, 21}
 _SAMPLE = 65_536
 _STRAY_BYTE = re.compile("[\udc80-\udcff]")
 
@@ -23,6 +28,8 @@ _STRAY_BYTE = re.compile("[\udc80-\udcff]")
 def decode(data: bytes, hints: Hints, warnings: list[str]) -> str:
     """The file's text. Where its encoding is a guess, a warning says so."""
     encoding = hints.encoding or _wide_encoding(data)
+    if encoding and "16" in encoding and len(data) % 2 and data[-3:-1] in (b"\n\0", b"\0\n"):
+        data = data[:-1]  # a stray byte after a whole last line loses nothing
     try:
         text = data.decode(encoding or "utf-8")
     except LookupError:
@@ -38,7 +45,7 @@ def decode(data: bytes, hints: Hints, warnings: list[str]) -> str:
             f"If names look wrong, set {hints.spell('encoding')}."
         )
     if len(re.findall("[\x01-\x08\x0e-\x19]", text[:1024])) > 8:
-        raise InputError("is not a report: expected CSV, TSV, xlsx or JSON")
+        raise InputError("is not a report: expected CSV, TSV, a workbook or JSON")
     return text.replace("\0", "").replace("\ufeff", "").rstrip("\x1a")
 
 
@@ -99,5 +106,24 @@ def _guess_from_names(data: bytes) -> str:
     # Lower-case Cyrillic fills the top of the range, which double-byte text rarely starts in.
     if min(high) >= 0xA8 and 3 * sum(byte >= 0xE0 for byte in high) > 2 * len(high):
         return "cp1251"
+    # Korean and Chinese share their byte ranges, and a few names are too little for statistics.
+    if _is_korean(sample):
+        return "cp949"
+    if re.fullmatch("[\0-\x7f\u3000-\u303f\u4e00-\u9fff\uff00-\uffef]+", _try(sample, "gb2312")):
+        return "gbk"
     best = from_bytes(sample, cp_isolation=_NAME_CODE_PAGES).best()
     return best.encoding if best else "cp1252"
+
+
+def _is_korean(sample: bytes) -> bool:
+    """Chinese read as Korean is strewn with hanja and with syllables that no word has."""
+    letters = [c for c in _try(sample, "euc_kr") if c.isalpha() and not c.isascii()]
+    usual = sum("가" <= c <= "힣" and (ord(c) - ord("가")) % 28 in _COMMON_ENDINGS for c in letters)
+    return bool(letters) and usual >= 0.85 * len(letters)
+
+
+def _try(sample: bytes, encoding: str) -> str:
+    try:
+        return sample.decode(encoding)
+    except UnicodeError:
+        return ""

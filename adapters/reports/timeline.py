@@ -1,47 +1,78 @@
 """Puts a table's rows in time."""
 
 import re
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from datetime import datetime, timedelta
+from typing import TypeAlias
 
 from adapters.reports.columns import Columns
-from adapters.reports.dates import EPOCH, ORDERS, Readings, orders_that_fit, read_date, read_hour
+from adapters.reports.dates import (
+    EPOCH,
+    ORDERS,
+    Readings,
+    orders_that_fit,
+    read_date,
+    read_hour,
+    read_range_end,
+)
 from adapters.reports.hints import Hints
+from adapters.reports.questions import Question
 from adapters.reports.table import Table
 from adapters.reports.vocabulary import is_missing
 from adapters.reports.wording import quote
-from allocator.ports import InputError
 
+Moments: TypeAlias = list[datetime | None]
+
+_LOCAL_MIDNIGHT = re.compile(r"(\d{4}-\d\d-\d\d)[T ]00:00:00(?:\.0+)? ?[-+]\d\d:?\d\d")
 _NUMERIC_DATE = re.compile(r"\b\d\d?[/.-]\d\d?[/.-]\d{4}\b", re.A)
 
 
-def read_starts(table: Table, columns: Columns, hints: Hints) -> list[datetime | None]:
-    """Each row's start, or None where it has no date."""
+def read_times(table: Table, columns: Columns, hints: Hints) -> tuple[Moments, Moments]:
+    """Each row's start and last day, or None where the report does not give it."""
     if columns.time is None:
-        return [None] * len(table.rows)
-    cells = table.column(columns.time)
-    days = _read_days(table, columns.time, cells, hints)
+        return [None] * len(table.rows), [None] * len(table.rows)
+    cells = _in_local_time(table.column(columns.time))
+    if columns.end is None:
+        end_cells, ends = cells, {cell: read_range_end(cell) for cell in set(cells)}
+    else:
+        end_cells = _in_local_time(table.column(columns.end))
+        ends = {cell: read_date(cell) for cell in set(end_cells)}
+    order, days = _read_days(table, columns.time, cells, hints, ends.values())
     starts = [days.get(cell) for cell in cells]
-    if columns.hour is None:
-        return starts
-    cells = table.column(columns.hour)
+    if columns.hour is not None:
+        _add_hours(table, columns.hour, starts)
+    return starts, [ends[cell].get(order) for cell in end_cells]
+
+
+def _in_local_time(cells: list[str]) -> list[str]:
+    """Days that start at midnight in some zone keep their dates, which UTC could change."""
+    days = {cell: _LOCAL_MIDNIGHT.fullmatch(cell) for cell in set(cells)}
+    if not all(days.values()):
+        return cells
+    return [found[1] for cell in cells if (found := days[cell])]
+
+
+def _add_hours(table: Table, column: int, starts: Moments) -> None:
+    cells = table.column(column)
     hours = {cell: timedelta() if is_missing(cell) else read_hour(cell) for cell in set(cells)}
     for at, (start, cell) in enumerate(zip(starts, cells, strict=True)):
         if (hour := hours[cell]) is None:
-            raise table.fault(at, columns.hour, "is not a time of day")
+            raise table.fault(at, column, "is not a time of day")
         if start and hour:
             starts[at] = start.replace(hour=0, minute=0, second=0) + hour
-    return starts
 
 
-def _read_days(table: Table, column: int, cells: list[str], hints: Hints) -> dict[str, datetime]:
+def _read_days(
+    table: Table, column: int, cells: list[str], hints: Hints, ends: Iterable[Readings]
+) -> tuple[str, dict[str, datetime]]:
+    """The order of day, month and year, and each cell's date."""
     readings = {cell: read_date(cell) for cell in dict.fromkeys(cells) if not is_missing(cell)}
     if readings and not any(readings.values()) and (numbered := _numbered(list(readings))):
         table.warnings.append(
             f"{quote(table.header[column])} holds no dates, so its numbers give the order of "
             f"the periods. If another column has the dates, set {hints.spell('time_column')}."
         )
-        return numbered
+        return "", numbered
     orders = {hints.date_order} if hints.date_order else set(ORDERS)
     for cell, reading in readings.items():
         if not orders & reading.keys():
@@ -49,15 +80,18 @@ def _read_days(table: Table, column: int, cells: list[str], hints: Hints) -> dic
                 f"is not a date in {' or '.join(sorted(orders))} order; "
                 f"see {hints.spell('date_order')}"
                 if reading
-                else f"is not a date; if the column is wrong, set {hints.spell('time_column')}"
+                else f"is not a date; if the column is wrong, set {hints.spell('time_column')} "
+                'to another or to "none"'
             )
             raise table.fault(cells.index(cell), column, why)
         orders &= reading.keys()
+    orders = orders.intersection(*filter(None, ends)) or orders
     calendars = {
         order: {cell: reading[order] for cell, reading in readings.items()}
         for order in sorted(orders)
     }
-    return _choose_calendar(table, calendars, readings, hints)
+    order = _choose_order(table, calendars, readings, hints)
+    return order, calendars[order]
 
 
 def _numbered(cells: list[str]) -> dict[str, datetime] | None:
@@ -68,16 +102,16 @@ def _numbered(cells: list[str]) -> dict[str, datetime] | None:
     return hours if len(hours) == len(cells) else None
 
 
-def _choose_calendar(
+def _choose_order(
     table: Table,
     calendars: dict[str, dict[str, datetime]],
     readings: Mapping[str, Readings],
     hints: Hints,
-) -> dict[str, datetime]:
+) -> str:
     """Of the orders that fit every date, the one that the file means."""
     doubtful = next((c for c in readings if len({d[c] for d in calendars.values()}) > 1), None)
     if doubtful is None:
-        return next(iter(calendars.values()))
+        return next(iter(calendars))
     # Read the wrong way, days turn into months or years, and the span grows.
     orders = sorted(
         calendars, key=lambda o: max(calendars[o].values()) - min(calendars[o].values())
@@ -92,14 +126,15 @@ def _choose_calendar(
         settle = f"set {hints.spell('date_order')} to {' or '.join(sorted(orders))}"
         sequences = {tuple(sorted(readings, key=calendars[order].__getitem__)) for order in orders}
         if len(sequences) > 1:
-            raise InputError(
-                f"dates such as {quote(doubtful)} are ambiguous between day and month; {settle}"
+            raise Question(
+                f"dates such as {quote(doubtful)} are ambiguous between day and month; {settle}",
+                date_order=orders[0],
             )
         table.warnings.append(
             f"Dates such as {quote(doubtful)} are ambiguous between day and month, and were read "
             f"as {orders[0]}. The costs are the same either way; to be sure, {settle}."
         )
-    return calendars[orders[0]]
+    return orders[0]
 
 
 def _orders_shown_elsewhere(table: Table) -> set[str]:

@@ -4,13 +4,15 @@ Wording alone cannot decide: there are campaigns called "Total Fitness", audienc
 budgets of type "Total". So a row is a total only if its shape or its arithmetic agrees.
 """
 
-from collections.abc import Sequence
+import re
+from collections.abc import Callable, Sequence
 from operator import itemgetter
 
 from adapters.reports.columns import Columns
-from adapters.reports.labels import Label, Labelled, Marks
+from adapters.reports.labels import Label, Labelled, Marks, means_all
+from adapters.reports.roles import with_role
 from adapters.reports.sums import Sum, Sums, grouped
-from adapters.reports.table import Table
+from adapters.reports.table import Row, Table
 from adapters.reports.vocabulary import is_blank
 
 # Each kind of suspect row costs a pass over the table. Real reports have a handful.
@@ -20,11 +22,13 @@ _MOST_KINDS = 32
 def find_totals(table: Table, columns: Columns, marks: Marks, sums: Sums) -> set[int]:
     search = _Search(table, columns, marks, sums)
     search.by_shape()
+    search.pivot_parents()
     search.pivot_subtotals()
     search.labelled_runs()
     search.labelled_sums()
     search.nameless_sums()
     search.head_of_series()
+    search.unlabelled_sums()
     return search.totals
 
 
@@ -59,6 +63,29 @@ class _Search:
             undated = column == columns.time or self._lacks(row, columns.time)
             if nameless or undated or (bare and self._is_naming(column)):
                 self.totals.add(row)
+
+    def pivot_parents(self) -> None:
+        """In a nested pivot, a row of "All" above finer rows is a subtotal whatever it adds up to.
+
+        Its figures often do not: two campaigns may share a name, an ad may have no daily rows,
+        and a campaign may count another kind of result than its ad sets.
+        """
+        cells, time = self.table.rows, self.columns.time
+        alls = {
+            row: spanned
+            for row, spans in self.marks.spans.items()
+            if (spanned := tuple(at for at in spans if means_all(cells[row][at])))
+        }
+        if not any(len(spanned) > 1 or time in spanned for spanned in alls.values()):
+            return
+        levels = sorted({at for spanned in alls.values() for at in spanned})
+        kinds = grouped((spanned, row) for row, spanned in alls.items())
+        for spanned, rows in kinds.items():
+            if list(spanned) != levels[-len(spanned) :]:
+                continue
+            key = _key_of(sorted(self.marks.keys.difference(spanned)))
+            finer = {key(row) for row in cells if not means_all(row[spanned[0]])}
+            self.totals.update(row for row in rows if key(cells[row]) in finer)
 
     def pivot_subtotals(self) -> None:
         """Rows with "All" or a gap where the rows they add up have a value, innermost first."""
@@ -135,10 +162,49 @@ class _Search:
             if repeats and self.sums.is_sum(0, self.sums.of(rest)):
                 self.totals.add(0)
 
+    def unlabelled_sums(self) -> None:
+        """Under a word we do not know: a name whose rows each equal the sum of all the others.
+
+        That is one row for the whole report, or one for each day.
+        """
+        data, cells, time = self._data(), self.table.rows, self.columns.time
+        if len(data) < 3:
+            return
+        label = self.columns.option if self.columns.option is not None else time
+        largest = max(data, key=self.sums.spend.__getitem__)
+        if label is None or not self.sums.spend[largest]:
+            return
+        # Google's totals come several at a time, and share a word: "…: Campaigns", "…: Account".
+        stem = _stem(cells[largest][0])
+        alike = [row for row in data if stem and _stem(cells[row][0]) == stem]
+        named = [row for row in data if cells[row][label] == cells[largest][label]]
+        undated = time is not None and not any(map(str.isdigit, cells[largest][time]))
+        for rows in [largest] if undated or len(named) == 1 else [], alike:
+            rest = sorted(set(data).difference(rows))
+            apart = len(rows) == 1 or (rest and not any(rest[0] < row < rest[-1] for row in rows))
+            if apart and any(self._adds_up(row, rest) for row in rows[:_MOST_KINDS]):
+                self.totals.update(rows)
+                return
+        if time is not None and len(named) > 1:
+            days = grouped((cells[row][time], row) for row in set(data).difference(named))
+            proofs = [self._adds_up(row, days.get(cells[row][time], []), 1) for row in named]
+            if all(proofs) and any(len(rows) > 1 for rows in days.values()):
+                self.totals.update(named)
+
+    def _adds_up(self, row: int, of: list[int], fewest: int = 2) -> bool:
+        """Round budgets add up by chance, so any impressions and clicks must add up too."""
+        paying = sum(bool(self.sums.spend[each]) for each in of)
+        if paying < fewest or not self.sums.is_sum(row, self.sums.of(of)):
+            return False
+        for at in with_role(self.table, "impressions", "clicks"):
+            stated, *parts = (_count(self.table.rows[each][at]) for each in (row, *of))
+            if stated and abs(stated - sum(parts)) > stated // 100:
+                return False
+        return True
+
     def _take_if_sums(self, rows: list[int], spanned: Sequence[int], members: list[int]) -> None:
         """Take those of `rows` that have rows to add up, provided that most of them do add up."""
-        cells, fixed = self.table.rows, sorted(self.marks.keys.difference(spanned))
-        key = itemgetter(*fixed) if fixed else lambda _: ()
+        cells, key = self.table.rows, _key_of(sorted(self.marks.keys.difference(spanned)))
         wanted = {key(cells[row]) for row in rows}
         groups = grouped((k, row) for row in members if (k := key(cells[row])) in wanted)
         sums: dict[object, Sum] = {k: self.sums.of(group) for k, group in groups.items()}
@@ -165,3 +231,16 @@ class _Search:
 
     def _is_naming(self, column: int) -> bool:
         return column == 0 or column in self.marks.keys
+
+
+def _key_of(columns: list[int]) -> Callable[[Row], object]:
+    return itemgetter(*columns) if columns else lambda _: ()
+
+
+def _stem(cell: str) -> str:
+    found = re.match(r"\D+?[:：]", cell)
+    return found[0] if found else ""
+
+
+def _count(cell: str) -> int:
+    return int(re.sub(r"[.,]00?$|[^0-9]", "", cell[:30]) or 0)

@@ -1,4 +1,4 @@
-"""Looks headers and labels up in vocabulary.toml."""
+"""Looks headers and labels up in vocabulary.toml and languages.toml."""
 
 import re
 import tomllib
@@ -13,7 +13,7 @@ _NOT_SPELLING = re.compile(r"[^\w%]|_")
 _LATIN_ACCENTS = re.compile("[\u0300-\u036f]")
 _LAST_WORD = re.compile(r"(.+?)(?:[\s_(\[]+(?:in|en|em))?[\s_(\[,]+([^\s_()\[\]]+)[)\]]?", re.I)
 _CAMEL_HUMP = re.compile("(?<=[a-z])(?=[A-Z])")
-_MICROS = re.compile("(in)?micros?$")
+_MICROS = re.compile("(in)?micros?(dollars?|currency)?$")
 _DASHES = " -‐‑‒–—―−－"
 _LONGEST_HEADER = 120
 
@@ -27,15 +27,17 @@ class Meaning(NamedTuple):
 
 
 @cache
-def _data() -> dict[str, Any]:
-    return tomllib.loads(files(__package__).joinpath("vocabulary.toml").read_text("utf-8"))
+def _data(name: str = "vocabulary.toml") -> dict[str, Any]:
+    return tomllib.loads(files(__package__).joinpath(name).read_text("utf-8"))
 
 
 @cache
 def _ranks() -> dict[str, dict[str, int]]:
     ranks: dict[str, dict[str, int]] = defaultdict(dict)
+    languages = _data("languages.toml").values()
     for role, headers in _data()["headers"].items():
-        for rank, header in enumerate(headers):
+        further = (header for language in languages for header in language.get(role, ()))
+        for rank, header in enumerate([*headers, *further]):
             ranks[spelling(header)].setdefault(role, rank)
     return dict(ranks)
 
@@ -50,12 +52,17 @@ def fold(text: str) -> str:
     if text.isascii():
         return text.lower()
     bare = _LATIN_ACCENTS.sub("", unicodedata.normalize("NFKD", text))
-    return unicodedata.normalize("NFC", bare).casefold()
+    return unicodedata.normalize("NFC", bare).casefold().replace("ı", "i").replace("ł", "l")
 
 
 def spelling(text: str) -> str:
     """The letters and digits by which two ways of writing a header are the same."""
     return _NOT_SPELLING.sub("", fold(text))
+
+
+@cache
+def spellings(kind: str) -> frozenset[str]:
+    return frozenset(map(spelling, words(kind)))
 
 
 def is_blank(cell: str) -> bool:
@@ -93,7 +100,8 @@ def meaning_of(header: str) -> Meaning:
     if found := _LAST_WORD.fullmatch(header):
         rest, last = found.groups()
         # Only the currency list is slow to load, so it is not asked about every header.
-        if ("spend" in _look_up(rest) or "(" in header) and currency_of(last) is not None:
+        money = _look_up(rest).keys() & {"spend", "value"}
+        if (money or "(" in header) and currency_of(last) is not None:
             name, currency = rest, currency_of(last) or None
     ranks = _look_up(header) or _look_up(name)
     if not ranks and (found := re.fullmatch(r"(.+?) ?\(.*\)", header)):

@@ -1,4 +1,4 @@
-"""Sheets of an xlsx workbook."""
+"""Sheets of an Excel workbook."""
 
 import io
 import re
@@ -10,7 +10,7 @@ from typing import TYPE_CHECKING
 from adapters.reports.delimited import read_delimited
 from adapters.reports.hints import Hints
 from adapters.reports.limits import MAX_CELLS, MAX_WORKBOOK_BYTES, check_shape, check_size
-from adapters.reports.table import Row, Table, cell_text, find_header
+from adapters.reports.table import Row, Sheet, Table, cell_text, find_header
 from adapters.reports.vocabulary import fold, words
 from adapters.reports.wording import listing, quote
 from allocator.ports import InputError
@@ -28,10 +28,26 @@ _SHARED_TEXT = re.compile(rb"<(?:\w+:)?si\b")
 _SHARED_USE = re.compile(rb"""\bt\s*=\s*["']s["'][^<>]{0,200}>\s*<(?:\w+:)?v>(\d{1,9})""")
 
 
-def read_sheets(data: bytes, archive: zipfile.ZipFile, hints: Hints) -> dict[str, Table]:
-    """The sheets that could be the report: one, unless nothing tells them apart."""
+def read_xlsx(data: bytes, archive: zipfile.ZipFile, hints: Hints) -> dict[str, Table]:
     _refuse_inflation(archive)
-    sheets = _load(data, hints)
+    damage = "is a damaged workbook; export it again, or save it as CSV"
+    return choose_sheets(_load(data, hints, damage), hints)
+
+
+def read_xls(data: bytes, hints: Hints) -> dict[str, Table]:
+    """Excel's older format, whose container also holds any workbook that has a password."""
+    damage = "is a damaged or password-protected workbook; save it as xlsx or CSV"
+    return choose_sheets(_load(data, hints, damage), hints)
+
+
+def choose_sheets(sheets: dict[str, Sheet], hints: Hints) -> dict[str, Table]:
+    """The sheets that could be the report: one, unless nothing tells them apart."""
+    if hints.sheet:
+        known = listing(map(quote, sheets), 20)
+        sheets = {name: sheet for name, sheet in sheets.items() if fold(name) == fold(hints.sheet)}
+        if not sheets:
+            raise InputError(f"has no sheet {quote(hints.sheet)}; its sheets are {known}")
+    sheets = {name: sheet for name, sheet in sheets.items() if sheet[0]}
     if not sheets:
         raise InputError("is empty")
     likeness = {name: find_header(rows, hints)[0] for name, (rows, _) in sheets.items()}
@@ -49,24 +65,26 @@ def _table(rows: list[Row], numbers: list[int], hints: Hints) -> Table:
     return Table.below_header(rows, numbers, hints, "row")
 
 
-def _load(data: bytes, hints: Hints) -> dict[str, tuple[list[Row], list[int]]]:
+def _load(data: bytes, hints: Hints, damage: str) -> dict[str, Sheet]:
+    """Sheets that were not asked for are left empty."""
     from python_calamine import CalamineWorkbook
 
     try:
         book = CalamineWorkbook.from_filelike(io.BytesIO(data))
-        names = [n for n in book.sheet_names if not hints.sheet or fold(n) == fold(hints.sheet)]
-        sheets = {name: _rows(book.get_sheet_by_name(name)) for name in names}
-    except (KeyboardInterrupt, SystemExit):
+        return {
+            name: _rows(book.get_sheet_by_name(name))
+            if not hints.sheet or fold(name) == fold(hints.sheet)
+            else ([], [])
+            for name in book.sheet_names
+        }
+    except (KeyboardInterrupt, SystemExit, InputError):
         raise
     except BaseException:  # a panic in the library's Rust is no `Exception`
-        raise InputError("is a damaged workbook; export it again, or save it as CSV") from None
-    if hints.sheet and not sheets:
-        known = listing(map(quote, book.sheet_names), 20)
-        raise InputError(f"has no sheet {quote(hints.sheet)}; its sheets are {known}")
-    return {name: sheet for name, sheet in sheets.items() if sheet[0]}
+        raise InputError(damage) from None
 
 
-def _rows(sheet: "CalamineSheet") -> tuple[list[Row], list[int]]:
+def _rows(sheet: "CalamineSheet") -> Sheet:
+    check_shape(sheet.height, sheet.height * sheet.width)
     grid = sheet.to_python(skip_empty_area=False)
     # A label merged down a column belongs to every row it spans. A figure must count only once.
     budget = MAX_CELLS

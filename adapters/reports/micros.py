@@ -1,0 +1,64 @@
+"""Tells whether a report's money is in millionths, where its header does not say so."""
+
+from adapters.reports.columns import Columns
+from adapters.reports.hints import Hints
+from adapters.reports.roles import first_filled
+from adapters.reports.table import Table
+from adapters.reports.vocabulary import is_missing, meaning_of, spelling, spellings
+from adapters.reports.wording import quote
+
+# In millionths even a very cheap impression costs more than this. In whole units only a dear
+# search ad does, and only in a currency with small units.
+_DEAR_IMPRESSION = 200
+_SMALL_UNITS = {"JPY", "KRW", "VND", "IDR", "COP", "CLP", "HUF", "IRR", "UZS", "PYG", "KZT", "ARS"}
+_CENT = 10_000
+
+
+def spend_is_in_micros(table: Table, columns: Columns, hints: Hints) -> bool:
+    header = table.header[columns.spend]
+    if hints.spend_in_micros is not None:
+        return hints.spend_in_micros
+    if meaning_of(header).in_micros:
+        return True
+    # Fivetran's modelled tables keep the platform's headers, but have divided the spend.
+    platform = spellings("micros_platform").intersection(map(spelling, table.header))
+    if not (platform and spelling(header).endswith("spend") and _is_too_large(table, columns)):
+        return False
+    table.warnings.append(
+        f"Read {quote(header)} as millionths, as the APIs of Snapchat and Reddit give it. "
+        f"If that is wrong, set {_denial(hints)}."
+    )
+    return True
+
+
+def warn_if_it_may_be_micros(
+    table: Table, columns: Columns, hints: Hints, unit: str | None
+) -> None:
+    amounts = set(_whole_numbers(table, columns.spend))
+    round_cents = len(amounts) > 5 and not any(amount % _CENT for amount in amounts)
+    dear = unit not in (*_SMALL_UNITS, "impressions") and _is_too_large(table, columns)
+    if hints.spend_in_micros is None and (round_cents or dear):
+        table.warnings.append(
+            f"The figures in {quote(table.header[columns.spend])} look like millionths, but were "
+            f"read as they stand. If they are millionths, set {hints.spell('spend_in_micros')}."
+        )
+
+
+def _denial(hints: Hints) -> str:
+    flag = hints.spell("spend_in_micros")
+    return flag.replace("--", "--no-") if flag.startswith("--") else f"{flag} = false"
+
+
+def _whole_numbers(table: Table, column: int) -> list[int]:
+    """A sample of the column, or nothing if any of it is not a plain whole number."""
+    cells = [cell.removesuffix(".0") for cell in table.sample(column) if not is_missing(cell)]
+    plain = all(cell.isascii() and cell.isdigit() and len(cell) < 20 for cell in cells)
+    return list(map(int, cells)) if plain else []
+
+
+def _is_too_large(table: Table, columns: Columns) -> bool:
+    amounts = sorted(filter(None, _whole_numbers(table, columns.spend)))
+    impressions = first_filled(table, "impressions")
+    if amounts and impressions is not None and (shown := sum(_whole_numbers(table, impressions))):
+        return sum(amounts) > _DEAR_IMPRESSION * shown
+    return bool(amounts) and amounts[len(amounts) // 2] >= 50 * _CENT

@@ -1,0 +1,87 @@
+"""How long a report's rows last: a day, a week, a month, or a range of their own."""
+
+import re
+from calendar import monthrange
+from collections import defaultdict
+from datetime import date, datetime, timedelta
+from itertools import pairwise
+from statistics import median_low
+from typing import NamedTuple
+
+from adapters.reports.columns import Columns
+from adapters.reports.dates import EPOCH
+from adapters.reports.history import Dates, Grain
+from adapters.reports.table import Table
+from adapters.reports.vocabulary import meaning_of
+
+_DAY = timedelta(days=1)
+_MONTH_ALONE = re.compile(r"\d{4}[-/.年]\d\d?月?|\d\d?[-/.]\d{4}|[^\W\d]+\.?[ -]\d{4}")
+
+
+class Spans(NamedTuple):
+    """`overlap` says that an option's rows cannot be put in order."""
+
+    grain: Grain
+    # The first and last day on which each option may have spent.
+    dates: dict[str, Dates]
+    overlap: bool = False
+
+
+def measure_spans(
+    table: Table,
+    columns: Columns,
+    paying: list[tuple[str, datetime, datetime | None]],
+    starts: set[datetime],
+) -> Spans:
+    """`paying` is the option, start and stated end of each dated row that spent."""
+    if columns.time is None or not paying:
+        return Spans("total", {})
+    days = sorted({start.date() for start in starts})
+    lengths = {(end.date() - start.date()).days + 1 for _, start, end in paying if end}
+    # An API may end each day at the next one's midnight.
+    next_midnight = lengths <= {1, 2} and any(b - a == _DAY for a, b in pairwise(days))
+    if lengths and not next_midnight:
+        grain = _grain_of(max(lengths))  # the first and last periods may be cut short
+    else:
+        grain = "day" if lengths else _grain_of_starts(table, columns.time, days)
+    ranges = defaultdict(set)
+    for option, start, end in paying:
+        last = end.date() if end and grain != "day" else _last_day(start.date(), grain)
+        ranges[option].add((start.date(), last))
+    overlap = bool(lengths) and any(
+        later[0] < earlier[1] for own in ranges.values() for earlier, later in pairwise(sorted(own))
+    )
+    if overlap or (grain != "day" and all(len(own) == 1 for own in ranges.values())):
+        grain = "total"
+    numbered = days[0].year == EPOCH.year and grain != "day"
+    known = {} if numbered or (grain == "total" and not lengths) else ranges
+    dates = {name: Dates(min(own)[0], max(last for _, last in own)) for name, own in known.items()}
+    return Spans(grain, dates, overlap)
+
+
+def _grain_of(days: int) -> Grain:
+    return "day" if days <= 1 else "week" if days == 7 else "month" if 28 <= days <= 31 else "range"
+
+
+def _grain_of_starts(table: Table, column: int, days: list[date]) -> Grain:
+    roles = meaning_of(table.header[column]).ranks
+    gaps = [(b - a).days for a, b in pairwise(days)]
+    if days[0].year == EPOCH.year and "day" not in roles:
+        return "range"  # periods that are only numbered
+    if not gaps or min(gaps) > 1:
+        if "week" in roles:
+            return "week"
+        if "month" in roles or all(map(_MONTH_ALONE.fullmatch, table.sample(column)[:20])):
+            return "month" if not gaps or min(gaps) < 80 else "range"
+    if not gaps:
+        return "day" if roles.keys() & {"day", "hour"} or " + " in table.header[column] else "total"
+    # A daily report skips the days on which nothing ran, but not most of them.
+    if median_low(gaps) >= 7 and (len(gaps) > 1 or "day" not in roles):
+        return _grain_of(median_low(gaps))
+    return "day"
+
+
+def _last_day(start: date, grain: Grain) -> date:
+    if grain == "month":
+        return start.replace(day=monthrange(start.year, start.month)[1])
+    return start + 6 * _DAY if grain == "week" else start
