@@ -10,8 +10,8 @@ from adapters.reports.vocabulary import is_missing, meaning_of
 from allocator.ports import InputError
 
 _FIGURE = re.compile(r"[^\w\s]{0,2} ?\d[\d.,' \xa0]*(?:[eE][-+]?\d+)? ?[^\w\s]?")
-_FRACTION = re.compile(r"\d+[.,]\d\d?")
 _DATE = re.compile(r"\d{1,4}([-/.])\d\d?\1\d{1,4}\b")
+_NAMING = {"option", "ad_set", "audience", "campaign", "ad", "keyword", "breakdown"}
 _FURTHEST = 6
 
 
@@ -83,8 +83,13 @@ def _would_fit_if_moved(shape: tuple[str, ...], usual: list[str]) -> bool:
 def _is_proof(table: Table, row: int, misfits: list[int], always_ends: bool) -> bool:
     """Some columns do mix kinds: a budget may be "Using campaign budget", and an ad's name 2."""
     cells = table.rows[row]
-    known = [at for at in misfits if meaning_of(table.header[at]).ranks.keys() - {"other_date"}]
-    if not known or any(label_in(cells[at]) for at in misfits):
+    roles = {at: meaning_of(table.header[at]).ranks.keys() for at in misfits}
+    odd = [
+        at
+        for at in misfits
+        # Meta writes 0 for "none" in columns of words.
+        if cells[at] != "0" and not (cells[at].isdigit() and roles[at] & _NAMING)
+    ]
+    if not any(roles[at] - {"other_date"} for at in odd) or any(map(label_in, cells)):
         return False
-    money_as_a_name = bool(_FRACTION.fullmatch(cells[known[0]]))
-    return len(misfits) > 1 or (always_ends and not cells[-1] and money_as_a_name)
+    return len(odd) > 1 or (always_ends and not cells[-1])

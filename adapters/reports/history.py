@@ -19,7 +19,7 @@ class Period(NamedTuple):
     start: datetime | None
     spend: Micros
     conversions: Micros
-    value: Micros = 0
+    value: Micros | None = None
 
 
 class Dates(NamedTuple):
@@ -62,7 +62,7 @@ class History:
         rows = [
             {"date": day.start.date(), "option": option}
             | {"spend": day.spend / ONE, "conversions": day.conversions / ONE}
-            | ({} if self.value is None else {"value": day.value / ONE})
+            | ({} if self.value is None else {"value": (day.value or 0) / ONE})
             for option, periods in self.periods.items()
             for day in _in_time_order(map(_on_its_day, periods))
             if day.start
@@ -96,7 +96,7 @@ class History:
         }
         return replace(
             history,
-            value=sum(period.value for period in every) or None,
+            value=sum(period.value or 0 for period in every) or None,
             grain="day" if any(period.start for period in every) else "total",
             dates={n: Dates(own[0].date(), own[-1].date()) for n, own in spent.items() if own},
         )
@@ -114,7 +114,7 @@ def _in_time_order(periods: Iterable[Period]) -> list[Period]:
                 period.start,
                 same.spend + period.spend,
                 same.conversions + period.conversions,
-                same.value + period.value,
+                None if period.value is None else (same.value or 0) + period.value,
             )
         by_start[period.start] = period
     undated = [by_start.pop(None)] if None in by_start else []

@@ -1,6 +1,7 @@
 """From a table to a history."""
 
 from dataclasses import replace
+from itertools import repeat
 
 from adapters.reports.alignment import check_alignment
 from adapters.reports.audit import leave_out_totals
@@ -48,8 +49,7 @@ def _read(table: Table, hints: Hints) -> History:
     values = _read_values(table, columns, hints, whole, in_micros)
     if values is None:
         columns = replace(columns, value=None)
-    figures = spend.of(table), conversions.of(table), values or [0] * len(table.rows)
-    history = _history(table, columns, hints, *figures)
+    history = _history(table, columns, hints, spend.of(table), conversions.of(table), values)
     _warn_of_repeats(table, spend, history)
     if not in_micros:
         warn_if_it_may_be_micros(table, columns, hints, unit)
@@ -118,12 +118,14 @@ def _history(
     hints: Hints,
     spend: list[Micros],
     conversions: list[Micros],
-    values: list[Micros],
+    values: list[Micros] | None,
 ) -> History:
     options = name_options(table, columns)
     starts, ends = read_times(table, columns, hints)
     others = rows_of_other_results(table, columns, hints, options, spend, conversions)
-    rows = list(map(Period, starts, spend, conversions, values))
+    rows = list(
+        map(Period, starts, spend, conversions, values if values and any(values) else repeat(None))
+    )
     periods = _by_option(table, columns, options, rows, others)
     paying = [
         (option, row.start, end)
@@ -139,9 +141,7 @@ def _history(
         )
     elif spans.grain == "range" and any(ends):
         table.warnings.append("The rows each span a range of dates, so this is no daily history.")
-    stopped = stopped_options(
-        table, columns, options, [None] * len(rows) if spans.overlap else starts
-    )
+    stopped = stopped_options(table, columns, options, ends if spans.overlap else starts)
     return replace(
         History.from_periods(periods, columns=columns.named(table)),
         spend=sum(spend),

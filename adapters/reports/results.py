@@ -123,12 +123,12 @@ def _choose(
         if len(seen) > 1:
             header = quote(table.header[columns.conversions])
             instead = "".join(
-                f" (or count {quote(table.header[at])} with {hints.spell('conversions_column')})"
+                f"count {quote(table.header[at])} with {hints.spell('conversions_column')}, or "
                 for at in filled(table, "purchases")[:1]
                 if at != columns.conversions
             )
             raise Question(
-                f"{header} mixes the result types {kinds}; choose one with {flag}{instead}",
+                f"{header} mixes the result types {kinds}; {instead}choose one with {flag}",
                 result_type=seen[0],
             )
         return next(iter(seen), None)

@@ -39,7 +39,8 @@ def measure_spans(
     days = sorted({start.date() for start in starts})
     lengths = {(end.date() - start.date()).days + 1 for _, start, end in paying if end}
     # An API may end each day at the next one's midnight.
-    next_midnight = lengths <= {1, 2} and any(b - a == _DAY for a, b in pairwise(days))
+    timed = "hour" in meaning_of(table.header[columns.time]).ranks
+    next_midnight = lengths <= {1, 2} and (timed or any(b - a == _DAY for a, b in pairwise(days)))
     if lengths and not next_midnight:
         grain = _grain_of(max(lengths))  # the first and last periods may be cut short
     else:

@@ -168,7 +168,8 @@ class _Search:
         That is one row for the whole report, or one for each day.
         """
         data, cells, time = self._data(), self.table.rows, self.columns.time
-        if len(data) < 3:
+        whole = self.sums.of(data)
+        if len(data) < 3 or any(self.sums.is_sum(row, whole) for row in self.totals):
             return
         label = self.columns.option if self.columns.option is not None else time
         largest = max(data, key=self.sums.spend.__getitem__)

@@ -8,8 +8,8 @@ from typing import NamedTuple, TypeAlias
 from allocator.core.money import ONE, Micros
 from allocator.lab.outcome import Tally, milestones
 
-# Each option's (start, spend, conversions). A report with no dates has no starts.
-Periods: TypeAlias = Mapping[str, Iterable[tuple[datetime | None, Micros, Micros]]]
+# Each option's (start, spend, conversions, value). A report with no dates has no starts.
+Periods: TypeAlias = Mapping[str, Iterable[tuple[datetime | None, Micros, Micros, Micros | None]]]
 
 
 class Actual(NamedTuple):
@@ -28,7 +28,7 @@ def actually_paid(periods: Periods, target: int) -> Actual | None:
     """All spend up to the target, taking a share of the period in which the count passes it."""
     rows = defaultdict(list)
     for name, own in periods.items():
-        for start, spend, count in own:
+        for start, spend, count, *_ in own:
             rows[start].append((name, spend, count))
     dates = sorted(start for start in rows if start)
     ahead = milestones(target)[::-1]

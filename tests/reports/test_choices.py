@@ -75,15 +75,14 @@ def test_a_header_can_give_the_unit(read, header, unit):
 
 
 def test_unknown_headers_are_named_with_their_flags(read):
-    report = "Raport\nKiedy,Grupa,Wydatki,Wyniki\n2026-01-02,A,4,1\n2026-01-01,A,6,1"
-    hints = {}
-    for part, header in [("spend", "Wydatki"), ("conversions", "Wyniki"), ("option", "Grupa")]:
-        with pytest.raises(InputError, match=f'--{part}-column.*"Kiedy", "Grupa"'):
-            read(report, **hints)
-        hints[f"{part}_column"] = header
+    report = "Raportti\nMilloin,Ryhmä,Kulut,Tulokset\n2026-01-02,A,4,1\n2026-01-01,A,6,1"
+    flags = "--spend-column.*--conversions-column.*--option-column"
+    with pytest.raises(InputError, match=f'{flags}.*"Milloin", "Ryhmä"'):
+        read(report)
+    hints = {"spend_column": "Kulut", "conversions_column": "Tulokset", "option_column": "Ryhmä"}
     history = read(report, **hints)
     assert costs(history) == {"A": [6, 4]}
-    assert '"Kiedy" were used' in said(history)
+    assert '"Milloin" were used' in said(history)
     with pytest.raises(InputError, match='--time-column: there is no column "When"'):
         read(report, time_column="When", **hints)
 

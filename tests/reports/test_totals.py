@@ -113,16 +113,56 @@ def test_a_row_with_no_name_that_sums_nothing_is_kept_and_reported(read):
     assert '"Campaign" is empty on line 4' in said(history)
 
 
-def test_a_total_under_a_word_we_do_not_know_is_reported(read):
-    assert "line 4, though it equals the sum of all other rows" in said(
-        read(PLAIN + "Razem,30.5,3")
-    )
+@pytest.mark.parametrize(
+    "rows",
+    [
+        "A,2026-01-01,4,1|A,2026-01-02,6,1|B,2026-01-01,20,1|Jumla,,30,3",
+        ",Jumla,30,3|A,2026-01-01,4,1|A,2026-01-02,6,1|B,2026-01-01,20,1",
+        "A,2026-01-01,4,1|A,2026-01-02,6,1|B,2026-01-01,20,1|Jumla,2026-01-01,30,3",
+        "A,2026-01-01,4,1|B,2026-01-01,20,1|Jumla,2026-01-01,24,2|A,2026-01-02,6,1|Jumla,2026-01-02,6,1",
+        "A,2026-01-01,4,1|A,2026-01-02,6,1|B,2026-01-01,20,1|Jumla: X,,30,3|Jumla: Y,,30,3",
+    ],
+)  # fmt: skip
+def test_a_total_under_a_word_we_do_not_know_is_left_out(read, rows):
+    history = read(DAILY + rows.replace("|", "\n"))
+    assert (costs(history), history.matches_total) == (COSTS, True)
+
+
+@pytest.mark.parametrize(
+    "report",
+    [
+        "Campaign,Cost,Conversions,Clicks\nA,10,1,50\nB,20,2,70\nC,30,3,80",
+        "Campaign,Cost,Conversions\nA,10,1\nB,20,2\nC,30,3\nTotal,60,6",
+        DAILY + "A,2026-01-01,10,1\nA,2026-01-02,20,2\nA,2026-01-03,30,3",
+    ],
+)
+def test_a_row_that_adds_up_by_chance_is_kept(read, report):
+    assert sums(read(report)) == (60, 6)
+
+
+def test_rows_that_hold_part_of_the_account_say_so(read):
+    history = read(PLAIN + "Total: Filtered campaigns,30.5,3\nTotal: Account,100,9")
+    assert "under half of the account's spend: 30.50 of 100.00" in said(history)
+
+
+def test_a_pivot_is_read_from_its_days_though_its_parents_do_not_add_up(read):
+    history = read("""Campaign name,Ad set name,Day,Result type,Results,Amount spent
+        Sale,All,All,mixed,,25
+        Sale,A,All,Leads,2,18
+        Sale,A,2026-01-01,Leads,1,4
+        Sale,A,2026-01-02,Leads,1,6
+        Sale,Boosted,All,Reach,900,7
+        Sale,All,All,Reach,5,20
+        Sale,B,All,Leads,1,20
+        Sale,B,2026-01-01,Leads,1,20""")
+    assert (costs(history), sums(history)) == (COSTS, (30, 3))
+    assert "7.00 of spend that has no date" in said(history)
 
 
 @pytest.mark.parametrize("label", ["Grand Total", ""])
 def test_rows_that_double_the_total_are_refused(read, label):
     with pytest.raises(InputError, match="subtotals with no label"):
-        read(f"Row Labels,Sum of Cost,Sum of Conversions\nA,10,2\nx,4,1\ny,6,1\n{label},10,2")
+        read(f"Row Labels,Cost,Conversions\nA,10,2\nx,4,1\ny,6,1\nB,3,1\nz,3,1\n{label},13,3")
 
 
 def test_a_bulk_sheet_counts_one_level(read):
