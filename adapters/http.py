@@ -9,10 +9,10 @@ from typing import Annotated
 import httpx
 from pydantic import AfterValidator, Field, SecretStr, StringConstraints
 
-from adapters.bidder import MAX_MESSAGE_BYTES, Answer, encode
-from adapters.retry_after import retry_after_seconds
-from adapters.signing import StandardSecrets, standard_headers
-from adapters.tls import tls_context
+from adapters.common.bidder import MAX_MESSAGE_BYTES, Answer, encode
+from adapters.common.retry_after import retry_after_seconds
+from adapters.common.signing import StandardSecrets, standard_headers
+from adapters.common.tls import tls_context
 from allocator.ports import (
     Channel,
     ChannelError,

@@ -23,7 +23,6 @@ from pydantic import (
 )
 
 from allocator.core.errors import InputError
-from allocator.core.messages import Conversion
 from allocator.core.money import ONE, Micros, format_count, format_money, to_micros
 
 MAX_NESTING = 32
@@ -160,22 +159,6 @@ Name = Annotated[
 FilePath = Annotated[Path, AfterValidator(_beside_config)]
 # A literal, env:NAME or file:PATH.
 Secret = Annotated[SecretStr, BeforeValidator(_reveal)]
-
-
-class ConversionBody(Settings):
-    """A conversion as JSON."""
-
-    id: Name
-    campaign: Name
-    option: Name
-    count: Count = ONE
-    occurred_at: Timestamp | None = None
-    clicked_at: Timestamp | None = None
-
-    def conversion(self) -> Conversion:
-        return Conversion(
-            self.id, self.campaign, self.option, self.count, self.occurred_at, self.clicked_at
-        )
 
 
 def within(error: InputError, *tables: str) -> InputError:

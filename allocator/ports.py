@@ -6,26 +6,18 @@ Subclass `Channel` or `Source` to inherit the optional methods, and register the
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
-from typing import Any, ClassVar, Literal, Protocol, TypeAlias
+from typing import Any, ClassVar, Protocol
 
+from allocator.conversion_body import ConversionBody
 from allocator.core.costs import Costs, Instance
 from allocator.core.errors import InputError
 from allocator.core.market import buy
-from allocator.core.messages import (
-    Conversion,
-    Increment,
-    Message,
-    News,
-    Position,
-    Report,
-    Retraction,
-    Stop,
-    Unattributed,
-)
+from allocator.core.messages import Increment, Message, Position, Report, Schedule, Stop
 from allocator.core.money import ONE, Micros, format_count, format_money, to_micros
+from allocator.core.news import Conversion, News, Retraction, Unattributed
+from allocator.core.terms import DayTotals, Mode
 from allocator.fields import (
     Amount,
-    ConversionBody,
     Count,
     Duration,
     FilePath,
@@ -47,6 +39,7 @@ __all__ = [
     "ConversionBody",
     "Costs",
     "Count",
+    "DayTotals",
     "Duration",
     "FilePath",
     "Host",
@@ -62,6 +55,7 @@ __all__ = [
     "Position",
     "Report",
     "Retraction",
+    "Schedule",
     "Secret",
     "Settings",
     "SignatureError",
@@ -79,17 +73,19 @@ __all__ = [
     "to_micros",
 ]
 
-Mode: TypeAlias = Literal["simulated", "preview", "live"]
-
 
 class ChannelError(Exception):
     """The outcome is unknown or a refusal. The money stays reserved and the call is repeated.
 
-    The message is shown to operators and stored, so it must hold no secret.
+    The message is shown to operators and stored, so it must hold no secret. A `lasting` fault is
+    one that someone has to mend, such as a wrong setting, and is tried again ever more rarely.
     """
 
-    def __init__(self, message: str, retry_after: float | None = None) -> None:
+    def __init__(
+        self, message: str, retry_after: float | None = None, *, lasting: bool = False
+    ) -> None:
         super().__init__(message)
+        self.lasting = lasting
         self.retry_after = retry_after
 
 
@@ -134,6 +130,12 @@ class Host(Protocol):
     async def pause(self, campaign: str, option: str, reason: str) -> None:
         """Stop an option until an operator resumes it."""
 
+    async def drives(self, campaign: str) -> bool:
+        """Whether the ledger, asked just now, has this daemon driving the campaign.
+
+        Ask before a write that starts or raises spending on the adapter's own timer.
+        """
+
     async def recall(self, key: str) -> Any:
         """What was last remembered under `key`, or None."""
 
@@ -150,7 +152,11 @@ class Adapter(Protocol):
         """Raise `InputError` for a set-up that cannot work."""
 
     async def run(self) -> None:
-        """Background work until cancelled, or nothing. An exception stops all spending."""
+        """Background work until cancelled, or nothing. An exception halts what depends on it."""
+
+    def current_fault(self) -> str | None:
+        """What an operator should know is wrong with it now, such as a lost connection."""
+        return None
 
     async def close(self) -> None:
         """Let go of connections."""
@@ -178,6 +184,19 @@ class Channel(Adapter, Protocol):
         """True if no other channel may have an option with the same `destination`."""
         return False
 
+    @property
+    def paces_itself(self) -> bool:
+        """True if it spreads a `daily_budget` over the day itself, as ad platforms do.
+
+        Under `marginal` it then gets one increment a day, and must report `days` and
+        `daily_budget` from the time that it is attached.
+        """
+        return False
+
+    def account_timezone(self) -> str | None:
+        """The zone in which its days end, if it knows without asking anyone."""
+        return None
+
     def options(self) -> Sequence[str] | None:
         """The options that it knows of, which a campaign that lists none is given."""
         return None
@@ -192,6 +211,10 @@ class Channel(Adapter, Protocol):
         Once the option has been given money, the daemon refuses to start if this changes.
         """
         return ""
+
+    def continues(self, option: str, destination: str) -> bool:
+        """Whether `destination`, which it gave earlier, is the same party at another address."""
+        return False
 
     async def check(self, positions: Sequence[Position]) -> Sequence[str]:
         """For `allocator check`: findings, a line each. It must write nothing anywhere."""
@@ -227,3 +250,7 @@ class Source(Adapter, Protocol):
         Raise `SignatureError` for a 401 and `InputError` for a 422.
         """
         raise InputError("this source takes no webhooks")
+
+    async def check(self) -> Sequence[str]:
+        """For `allocator check`: findings, a line each. It must take and write nothing."""
+        return ()

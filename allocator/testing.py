@@ -70,6 +70,9 @@ class RecordingHost:
     async def pause(self, campaign: str, option: str, reason: str) -> None:
         self.paused_for[campaign, option] = reason
 
+    async def drives(self, campaign: str) -> bool:
+        return True
+
     async def recall(self, key: str) -> Any:
         return json.loads(self._notes.get(key, "null"))
 

@@ -13,7 +13,7 @@ from typing import Annotated, Any
 
 from pydantic import Field
 
-from adapters.bidder import Answer, Id, encode
+from adapters.common.bidder import Answer, Id, encode
 from adapters.mqtt.poison import Receipt
 from adapters.mqtt.session import Session
 from adapters.mqtt.settings import BrokerSettings, level

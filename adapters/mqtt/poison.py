@@ -5,7 +5,7 @@ import json
 import re
 from typing import Any, TypeAlias
 
-from adapters.paths import first_text
+from adapters.common.paths import first_text
 from allocator.ports import InputError, Unattributed
 
 Receipt: TypeAlias = dict[str, str]

@@ -15,11 +15,11 @@ from paho.mqtt.client import MQTTMessage
 from paho.mqtt.packettypes import PacketTypes
 from paho.mqtt.properties import Properties
 
-from adapters.bidder import MAX_MESSAGE_BYTES
+from adapters.common.bidder import MAX_MESSAGE_BYTES
+from adapters.common.tls import tls_context
 from adapters.mqtt.connection import MAX_HELD_MESSAGES, Connection
 from adapters.mqtt.poison import Receipt, poison
 from adapters.mqtt.settings import PORTS, BrokerSettings, level
-from adapters.tls import tls_context
 from allocator.ports import ChannelError, Host, InputError, UnavailableError, parse_json
 
 KEEPALIVE_SECONDS = 30

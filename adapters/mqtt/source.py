@@ -2,7 +2,7 @@
 
 from typing import Any
 
-from adapters.attribution import PlainRules
+from adapters.common.attribution import PlainRules
 from adapters.mqtt.poison import Receipt, poison
 from adapters.mqtt.session import Session
 from adapters.mqtt.settings import BrokerSettings

@@ -8,9 +8,9 @@ from zoneinfo import ZoneInfo, ZoneInfoNotFoundError
 import httpx
 import msgspec
 
+from adapters.common.retry_after import retry_after_seconds
 from adapters.platform.gate import Gate
 from adapters.platform.settings import is_loopback
-from adapters.retry_after import retry_after_seconds
 from allocator.ports import ChannelError, InputError, Micros, to_micros
 
 T = TypeVar("T")

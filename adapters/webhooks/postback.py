@@ -6,8 +6,15 @@ from urllib.parse import parse_qsl, urlencode
 
 from pydantic import SecretStr
 
-from adapters.attribution import CAMPAIGN_KEYS, OPTION_KEYS, TAKEN_BACK, Kinds, Verdict, is_among
-from adapters.paths import Paths
+from adapters.common.attribution import (
+    CAMPAIGN_KEYS,
+    OPTION_KEYS,
+    TAKEN_BACK,
+    Kinds,
+    Verdict,
+    is_among,
+)
+from adapters.common.paths import Paths
 from adapters.webhooks.source import WebhookSettings, WebhookSource, require_match
 from allocator.ports import InputError, SignatureError, Webhook
 

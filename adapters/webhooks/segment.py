@@ -4,8 +4,8 @@ from typing import Any
 
 from pydantic import SecretStr
 
-from adapters.attribution import CAMPAIGN_KEYS, OPTION_KEYS, Kinds, under
-from adapters.paths import Paths, first_text
+from adapters.common.attribution import CAMPAIGN_KEYS, OPTION_KEYS, Kinds, under
+from adapters.common.paths import Paths, first_text
 from adapters.webhooks.source import (
     WebhookSettings,
     WebhookSource,

@@ -11,8 +11,8 @@ from typing import Any
 
 from pydantic import SecretStr
 
-from adapters.attribution import CAMPAIGN_KEYS, OPTION_KEYS, Kinds, Verdict, under
-from adapters.paths import Paths, first_text, first_value, values
+from adapters.common.attribution import CAMPAIGN_KEYS, OPTION_KEYS, Kinds, Verdict, under
+from adapters.common.paths import Paths, first_text, first_value, values
 from adapters.webhooks.source import (
     WebhookSettings,
     WebhookSource,

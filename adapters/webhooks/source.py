@@ -10,8 +10,8 @@ from typing import Any, ClassVar
 
 from pydantic import SecretStr
 
-from adapters.attribution import Rules
-from adapters.signing import Secrets
+from adapters.common.attribution import Rules
+from adapters.common.signing import Secrets
 from allocator.ports import Host, News, SignatureError, Source, Webhook, parse_json
 
 TOLERANCE_SECONDS = 300

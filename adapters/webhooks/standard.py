@@ -4,9 +4,9 @@ from typing import Any
 
 from pydantic import SecretStr
 
-from adapters.attribution import PlainRules
-from adapters.paths import first_text
-from adapters.signing import StandardSecrets, standard_headers, standard_signature
+from adapters.common.attribution import PlainRules
+from adapters.common.paths import first_text
+from adapters.common.signing import StandardSecrets, standard_headers, standard_signature
 from adapters.webhooks.source import (
     WebhookSettings,
     WebhookSource,

@@ -4,8 +4,8 @@ from typing import Any
 
 from pydantic import SecretStr
 
-from adapters.attribution import CAMPAIGN_KEYS, OPTION_KEYS, Kinds, Verdict, under
-from adapters.paths import Paths, first_text, first_value
+from adapters.common.attribution import CAMPAIGN_KEYS, OPTION_KEYS, Kinds, Verdict, under
+from adapters.common.paths import Paths, first_text, first_value
 from adapters.webhooks.source import (
     WebhookSettings,
     WebhookSource,

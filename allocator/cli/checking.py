@@ -19,9 +19,9 @@ from allocator.ledger.cache import Cache
 from allocator.ledger.database import NoLedgerError, open_database
 from allocator.ledger.transaction import Transaction
 from allocator.ports import ChannelError
-from allocator.service import editing
-from allocator.service.runner import Runner
-from allocator.service.status import mode_of
+from allocator.service.commands import edits
+from allocator.service.engine.runner import Runner
+from allocator.service.views.status import mode_of
 
 
 async def findings(config: Config) -> AsyncIterator[str]:
@@ -59,7 +59,7 @@ async def _rehearsal(config: Config) -> AsyncIterator[Runner]:
             runner = build_runner(config, database)
             writer = asyncio.create_task(runner.ledger.run())
             try:
-                await runner.desk.follow_file(runner.filed)
+                await runner.commands.follow_file(runner.filed)
                 yield runner
             finally:
                 await runner.close_adapters()
@@ -70,14 +70,14 @@ async def _rehearsal(config: Config) -> AsyncIterator[Runner]:
 async def _against_ledger(config: Config, runner: Runner) -> list[str]:
     def rehearse(connection: Connection) -> list[str]:
         unsaved = Transaction(connection, Cache(), False, runner.ledger.now())
-        return editing.follow_file(unsaved, runner.channels, runner.filed)
+        return edits.follow_file(unsaved, runner.channels, runner.filed)
 
     try:
         async with open_database(config.database, writer=False) as database:
             return await database.read(rehearse)
     except NoLedgerError as error:
         return [str(error)]
-    except editing.RefusedFileError as refusal:
+    except edits.RefusedFileError as refusal:
         raise refusal.error from None
 
 

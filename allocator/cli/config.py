@@ -16,8 +16,8 @@ from allocator.fields import describe_invalid, within
 from allocator.ledger.sqlite import file_url
 from allocator.plugins import find_channel, find_source
 from allocator.ports import Adapter
-from allocator.service.api.access import Access, Credential
-from allocator.service.runner import AdapterSetup
+from allocator.service.engine.runner import AdapterSetup
+from allocator.service.http.api.access import Access, Credential
 
 
 @dataclass(frozen=True)

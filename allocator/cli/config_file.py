@@ -16,9 +16,9 @@ from pydantic import Field, PlainValidator, StringConstraints, ValidationError, 
 
 from allocator.core.errors import InputError
 from allocator.fields import FilePath, Name, Secret, Settings, describe_invalid
-from allocator.service.api.access import Scope
-from allocator.service.logs import Format, Level
-from allocator.service.settings import CampaignSettings, Slug
+from allocator.service.config.settings import CampaignSettings, Slug
+from allocator.service.http.api.access import Scope
+from allocator.service.telemetry.logs import Format, Level
 
 _MAX_BYTES = 16 * 1024 * 1024
 _WILDCARDS = {"0.0.0.0": "127.0.0.1", "::": "::1"}

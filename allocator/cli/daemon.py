@@ -16,11 +16,11 @@ from allocator.cli.config_file import Address
 from allocator.cli.priors import with_prior
 from allocator.ledger.database import Database, open_database
 from allocator.ledger.postgres import PostgresDatabase
-from allocator.service.api.access import Access
-from allocator.service.api.app import create_app
-from allocator.service.ownership import Ownership
-from allocator.service.runner import Runner
-from allocator.service.server import bind, serving
+from allocator.service.engine.ownership import Ownership
+from allocator.service.engine.runner import Runner
+from allocator.service.http.api.access import Access
+from allocator.service.http.api.app import create_app
+from allocator.service.http.server import bind, serving
 
 T = TypeVar("T")
 

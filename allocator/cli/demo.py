@@ -21,9 +21,9 @@ from allocator.cli.daemon import Daemon, running, until_either
 from allocator.cli.views import money, options_table
 from allocator.core.money import format_money, to_micros
 from allocator.lab import continuous, offline
-from allocator.service.api.access import Credential, Purpose
-from allocator.service.api.campaigns import all_statuses
-from allocator.service.logs import configure_logging
+from allocator.service.http.api.access import Credential, Purpose
+from allocator.service.http.api.campaigns import all_statuses
+from allocator.service.telemetry.logs import configure_logging
 
 Status: TypeAlias = dict[str, Any]
 

@@ -1,5 +1,6 @@
 """Money and conversion counts, both held as whole millionths so that sums are exact."""
 
+from collections.abc import Mapping
 from decimal import ROUND_HALF_EVEN, Decimal, InvalidOperation
 from typing import TypeAlias
 
@@ -46,3 +47,14 @@ def format_money(amount: Micros) -> str:
 def format_count(count: Micros) -> int | float:
     """A count as a JSON number: whole where it can be."""
     return count // ONE if count % ONE == 0 else count / ONE
+
+
+def apportion(total: int, weights: Mapping[str, int]) -> dict[str, int]:
+    """Whole shares in proportion to `weights`. The largest remainders are rounded up."""
+    whole = sum(weights.values())
+    if not whole:
+        return dict.fromkeys(weights, 0)
+    parts = {name: divmod(total * weight, whole) for name, weight in weights.items()}
+    spare = total - sum(share for share, _ in parts.values())
+    lucky = set(sorted(parts, key=lambda name: -parts[name][1])[:spare])
+    return {name: share + (name in lucky) for name, (share, _) in parts.items()}

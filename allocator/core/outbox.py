@@ -1,16 +1,17 @@
-"""What each option's channel should be told, worked out from the state alone.
+"""What each option's channel should be told, worked out from the books alone.
 
 Nothing is queued anywhere else, so a restart sends exactly what was left unconfirmed.
 """
 
 from typing import NamedTuple
 
-from allocator.core.campaign import HALTED, RAN_OUT, Campaign
-from allocator.core.messages import Increment, Message, Position, Stop
+from allocator.core.campaign import Campaign
+from allocator.core.events import Authorized
+from allocator.core.messages import Increment, Message, Position, Schedule, Stop
 from allocator.core.state import Option, State
 
 
-class Letter(NamedTuple):
+class Pending(NamedTuple):
     """A message, and the increment number to confirm once the channel has taken it."""
 
     number: int
@@ -18,37 +19,38 @@ class Letter(NamedTuple):
 
 
 def must_stop(state: State, option: Option) -> bool:
-    """A campaign that ran out lets its channels finish spending what they hold."""
-    if state.phase in HALTED or option.paused_by or option.exhausted:
-        return True
-    return state.phase in RAN_OUT and not option.unspent and not option.undelivered
+    # One that is resumed stays stopped for as long as what it holds does not fit the day's cap.
+    return state.must_stop(option) or option.parked > 0
 
 
-def letters(campaign: Campaign, option: Option) -> list[Letter]:
-    state, name = campaign.state, campaign.name
-    unit = state.terms.unit
-    if not must_stop(state, option):
-        return [
-            Letter(
-                e.number,
-                Increment(
-                    _message_id(state, e.number), name, e.option, e.amount, e.authorized_total, unit
-                ),
-            )
-            for e in option.undelivered
-        ]
-    number = option.last_number
-    if number == option.stopped_number:
-        return []
-    stop = Stop(
-        _message_id(state, number, stop=True), name, option.name, option.authorized_total, unit
+def unconfirmed_stops(state: State) -> dict[str, float]:
+    """The options that should be stopped and may still be spending, and since when."""
+    return {
+        option.name: option.stop_due_at
+        for option in state.options.values()
+        if option.stop_due_at is not None and not option.stop_confirmed
+    }
+
+
+def pending(campaign: Campaign, option: Option) -> list[Pending]:
+    if not must_stop(campaign.state, option):
+        return [Pending(each.number, _increment(campaign, each)) for each in option.undelivered]
+    return [] if option.stop_confirmed else [stop(campaign, option)]
+
+
+def stop(campaign: Campaign, option: Option) -> Pending:
+    """The stop that follows the option's latest increment, whether or not it is due."""
+    state, number = campaign.state, option.last_number
+    message_id = _message_id(state, number, stop=True)
+    return Pending(
+        number,
+        Stop(message_id, campaign.name, option.name, option.authorized_total, state.terms.unit),
     )
-    return [Letter(number, stop)]
 
 
 def position(campaign: Campaign, option: Option) -> Position:
     state, terms = campaign.state, campaign.state.terms
-    stopped = must_stop(state, option) or option.last_number == option.stopped_number
+    stopped = must_stop(state, option) or option.stop_confirmed
     return Position(
         campaign=campaign.name,
         option=option.name,
@@ -63,6 +65,41 @@ def position(campaign: Campaign, option: Option) -> Position:
         conversions_total=option.reported_conversions,
         spending=not stopped,
         last_id=_message_id(state, option.last_number, stop=stopped),
+        value_total=option.reported_value,
+        daily_cap=min(filter(None, (terms.daily_cap, option.terms.daily_cap)), default=None),
+        schedule=_schedule(campaign, option),
+    )
+
+
+def _schedule(campaign: Campaign, option: Option) -> Schedule | None:
+    state = campaign.state
+    if not (state.period and (calendar := state.terms.calendar) and option.calendar):
+        return None
+    latest = option.calendar.latest
+    return Schedule(
+        first=state.period.first,
+        last=state.period.last,
+        budget=state.budget,
+        weekdays=calendar.weekdays,
+        max_change=calendar.max_change,
+        end=calendar.end,
+        planned=state.terms.plans_options,
+        latest=_increment(campaign, latest) if latest else None,
+        latest_at=latest.at if latest else None,
+    )
+
+
+def _increment(campaign: Campaign, event: Authorized) -> Increment:
+    return Increment(
+        _message_id(campaign.state, event.number),
+        campaign.name,
+        event.option,
+        event.amount,
+        event.authorized_total,
+        campaign.state.terms.unit,
+        event.daily_budget,
+        event.period_left,
+        event.daily_cap,
     )
 
 

@@ -11,12 +11,14 @@ from random import Random
 from typing import TypeAlias
 
 from allocator.core import events
-from allocator.core.campaign import ACTIVE, Campaign
+from allocator.core.campaign import Campaign
 from allocator.core.costs import Instance
 from allocator.core.errors import InputError
+from allocator.core.events import ACTIVE
 from allocator.core.market import buy
-from allocator.core.messages import Conversion, Report
+from allocator.core.messages import Report
 from allocator.core.money import LARGEST, ONE, Micros
+from allocator.core.news import Conversion
 from allocator.core.policies import Policy
 from allocator.core.terms import OptionTerms, Prior, Terms
 from allocator.lab.outcome import Outcome, Progress, Tally, TooLargeError, milestones

@@ -8,13 +8,14 @@ from typing import TYPE_CHECKING, NamedTuple, TypeAlias
 from adapters.reports import Period
 from allocator.core import events
 from allocator.core.errors import InputError
-from allocator.core.learning.fold import bearings
+from allocator.core.models.learned import Learned
+from allocator.core.models.lifetime.model import LifetimeCosts
 from allocator.core.money import ONE, Micros
 from allocator.core.state import State
 from allocator.core.terms import OptionTerms, Prior, Terms
 
 if TYPE_CHECKING:
-    from allocator.core.forecast import Interval
+    from allocator.core.models.lifetime.forecast import Interval
 
 Periods: TypeAlias = Mapping[str, Sequence[Period]]
 
@@ -53,13 +54,15 @@ def split(periods: Periods, budget: Micros) -> list[Share]:
     period is over. So conversions are taken to grow as the square root of an option's spend,
     which makes marginal costs equal when shares go as usual spend over cost squared.
     """
-    from allocator.core.forecast import next_costs
+    from allocator.core.models.lifetime.forecast import next_costs
 
     recent = recent_results(periods)
-    state = _learn(periods, budget)
+    state, model = _learn(periods, budget)
     if state.conversions <= 0:
         raise InputError("the report has no conversions, so nothing tells its options apart")
-    costs = next_costs(state, [state.options[name] for name in recent], bearings(state, 0.0))
+    costs = next_costs(
+        state, model, [state.options[name] for name in recent], model.estimates(state, 0.0)
+    )
     each = {name: cost.value for name, cost in costs.items()}
     usual = _divide(budget, {name: recent[name].spend for name in costs})
     amounts = _divide(budget, {name: recent[name].spend / each[name] ** 2 for name in costs})
@@ -70,19 +73,20 @@ def split(periods: Periods, budget: Micros) -> list[Share]:
     return sorted(shares, key=lambda share: (-share.amount, share.option))
 
 
-def _learn(periods: Periods, budget: Micros) -> State:
+def _learn(periods: Periods, budget: Micros) -> tuple[State, LifetimeCosts]:
     """The state of a campaign that had seen the report, and had `budget` left."""
     rows = [(option, period) for option, each in periods.items() for period in each]
     spent = sum(period.spend for _, period in rows)
     options = dict.fromkeys(periods, OptionTerms("report"))
     # No target binds, and the smallest increment keeps it out of the estimates.
     terms = Terms(10**9 * ONE, spent + budget, "money", 1, 1, 1, options)
-    state = State.opened_by(events.Configured(0.0, "plan", terms, "plan"))
+    learned = Learned()
+    state = learned.open(events.Configured(0.0, "plan", terms, "plan"))
     for name, period in sorted(rows, key=lambda row: row[1].start or datetime.min):  # noqa: DTZ901
         option = state.options[name]
         spend, count = option.spent + period.spend, option.conversions + period.conversions
-        state.apply(events.Reported(0.0, name, spend, count))
-    return state
+        learned.fold(state, events.Reported(0.0, name, spend, count))
+    return state, learned.lifetime
 
 
 def _divide(total: Micros, weights: Mapping[str, float]) -> dict[str, Micros]:

@@ -6,7 +6,7 @@ from sqlalchemy import Connection
 
 from allocator.core.campaign import Campaign
 from allocator.core.events import Event
-from allocator.ledger import streams
+from allocator.ledger import snapshots, streams
 from allocator.plugins import find_policy
 
 # Start-up folds at most about this many events a campaign, whatever the ledger's length.
@@ -31,12 +31,10 @@ class Cache:
     def catch_up(self, connection: Connection, name: str, version: int) -> list[Event] | None:
         """Bring a campaign to at least `version`. Returns the events, or None after a reload."""
         if not self.trusts(name) or version - self.campaigns[name].state.version > _FAR_BEHIND:
-            snapshot = streams.read_snapshot(connection, name)
-            self._snapshot_versions[name] = snapshot.version if snapshot else 0
-            state = streams.load_state(connection, name, snapshot)
+            state, learned, self._snapshot_versions[name] = snapshots.load(connection, name)
             if state.version < version:
                 raise streams.DamagedLedgerError(f"campaign {name!r} lacks its latest events")
-            self.campaigns[name] = Campaign(name, state, find_policy)
+            self.campaigns[name] = Campaign(name, state, learned, find_policy)
             self.doubtful.discard(name)
             return None
         campaign = self.campaigns[name]
@@ -52,13 +50,14 @@ class Cache:
         self.doubtful.discard(name)
 
     def snapshot_if_due(self, connection: Connection, campaigns: Iterable[Campaign]) -> None:
-        due = {
-            campaign.name: campaign.state
-            for campaign in campaigns
-            # Spaced by the number of options too, so that its cost per event stays flat.
-            if campaign.state.version - self._snapshot_versions.get(campaign.name, 0)
-            >= max(_SNAPSHOT_EVERY, len(campaign.state.options))
-        }
-        if due:
-            streams.write_snapshots(connection, due)
-            self._snapshot_versions |= {name: state.version for name, state in due.items()}
+        if due := [campaign for campaign in campaigns if self._is_snapshot_due(campaign)]:
+            snapshots.write(connection, due)
+            self._snapshot_versions |= {each.name: each.state.version for each in due}
+
+    def _is_snapshot_due(self, campaign: Campaign) -> bool:
+        state = campaign.state
+        # A campaign at rest may never have more events, and is folded at every start.
+        every = _SNAPSHOT_EVERY // 20 if campaign.is_at_rest else _SNAPSHOT_EVERY
+        # Spaced by the number of options too, so that its cost per event stays flat.
+        spacing = max(every, len(state.options))
+        return state.version - self._snapshot_versions.get(campaign.name, 0) >= spacing

@@ -20,8 +20,8 @@ from allocator.ledger.database import explained, open_database, place_of
 from allocator.ledger.migrations import migrate
 from allocator.ledger.notes import LEDGER
 from allocator.ledger.paging import pages
-from allocator.ledger.seal import seal
-from allocator.ledger.seat import NOBODY
+from allocator.ledger.replica_lock import NOBODY
+from allocator.ledger.retired_copy import retire
 from allocator.ledger.sqlite import file_url
 from allocator.ledger.transaction import Transaction
 
@@ -39,7 +39,7 @@ async def back_up(ledger: URL, path: Path) -> int:
         taken = f"{datetime.now(UTC):%Y-%m-%d %H:%M:%S} UTC"
         with _file(draft) as target:
             migrate(target)
-            seal(target, f"is a backup from {taken}; `allocator restore` puts it to use")
+            retire(target, f"is a backup from {taken}; `allocator restore` puts it to use")
             return _copy(source, target)
 
     async with open_database(ledger, writer=False) as database:
@@ -83,7 +83,7 @@ async def move(ledger: URL, destination: URL) -> int:
         # The seal commits first: a crash in between leaves no ledger that spends, rather than two.
         with _file(path) as source:
             copied = _copy(source, target)
-            seal(
+            retire(
                 source,
                 f"was moved to {place}; set `database` to that or, if the move was cut short, "
                 "`allocator restore` this file there",
@@ -116,9 +116,7 @@ def _hold(transaction: Transaction, name: str) -> None:
         replace(campaign.state.configured, at=now, by=RESTORED, uid=uuid4().hex[:16])
     )
     # Even one that is done: it may have been given a higher target since, and spent on that.
-    paused = PhaseChanged(now, Phase.PAUSED, RESTORED)
-    campaign.apply(paused)
-    campaign.unsaved.append(paused)
+    campaign.emit(PhaseChanged(now, Phase.PAUSED, RESTORED))
 
 
 def _require_empty(connection: Connection, url: URL) -> None:

@@ -16,7 +16,7 @@ from allocator.core.errors import InputError
 from allocator.ledger.migrations import NoLedgerError as NoLedgerError
 from allocator.ledger.migrations import is_current
 from allocator.ledger.postgres import open_postgres
-from allocator.ledger.seal import refuse_if_sealed
+from allocator.ledger.retired_copy import refuse_if_retired
 from allocator.ledger.sqlite import open_sqlite
 from allocator.ports import UnavailableError
 
@@ -72,7 +72,7 @@ async def open_database(url: URL, *, writer: bool = True) -> AsyncIterator[Datab
         try:
             database = await stack.enter_async_context(_open(url, writer))
             if writer:
-                await database.read(lambda connection: refuse_if_sealed(connection, place))
+                await database.read(lambda connection: refuse_if_retired(connection, place))
             elif not await database.read(is_current):
                 fault = f"{place} holds no ledger of this release; `allocator serve` sets one up"
                 raise NoLedgerError(fault, "database")

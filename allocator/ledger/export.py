@@ -6,14 +6,15 @@ from collections.abc import Iterable, Iterator
 from datetime import UTC, datetime
 from typing import Any, TextIO
 
-from msgspec import Struct
+from msgspec import Struct, to_builtins
 from msgspec.structs import asdict
 from sqlalchemy import Connection
 
 from allocator.core.errors import NotFoundError
+from allocator.core.events import Configured, Edited
 from allocator.core.money import format_count, format_money
 from allocator.core.text import for_spreadsheet
-from allocator.ledger.register import read_uncounted
+from allocator.ledger.conversions.ids import read_uncounted
 from allocator.ledger.streams import read_events, read_heads
 
 COLUMNS = (
@@ -23,7 +24,7 @@ COLUMNS = (
 
 _MONEY = {"amount", "authorized_total", "spent_total", "level", "at_spend", "converted_at_spend"}
 _COUNTS = {"count", "conversions_total"}
-_TIMES = {"at", "ends_at", "occurred_at", "clicked_at", "received_at"}
+_TIMES = {"at", "ends_at", "began_at", "occurred_at", "clicked_at", "received_at"}
 _RENAMED = {"phase": "state", "received_at": "at", "standing": "kind"}
 # Both repeat `settings`, in forms that only the daemon needs.
 _INTERNAL = {"terms", "filed"}
@@ -37,7 +38,12 @@ def records(connection: Connection, campaign: str | None = None) -> Iterator[Rec
     if campaign is not None and campaign not in names:
         raise NotFoundError(f"there is no campaign {campaign!r}", "--campaign")
     for name in names if campaign is None else [campaign]:
+        configured = None
         for version, event in enumerate(read_events(connection, name), 1):
+            # An edit is stored as what changed, and given as the whole of the new settings.
+            if isinstance(event, Edited) and configured:
+                event = event.applied_to(configured)
+            configured = event if isinstance(event, Configured) else configured
             kind = event.__struct_config__.tag
             yield {"campaign": name, "version": version, "kind": kind, **_plain(event)}
     if campaign is None:
@@ -67,9 +73,9 @@ def _plain(stored: Struct) -> Record:
 def _outside_form(key: str, value: Any) -> Any:
     if key in _TIMES:
         return datetime.fromtimestamp(value, UTC).isoformat()
-    return (
-        format_money(value) if key in _MONEY else format_count(value) if key in _COUNTS else value
-    )
+    if key in _MONEY:
+        return format_money(value)
+    return format_count(value) if key in _COUNTS else to_builtins(value)
 
 
 def _as_text(cell: object) -> object:

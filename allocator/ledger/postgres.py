@@ -12,8 +12,8 @@ from sqlalchemy.exc import DBAPIError
 from sqlalchemy.ext.asyncio import AsyncEngine, create_async_engine
 
 from allocator.core.errors import InputError
+from allocator.ledger.conversions.ids import RaceError
 from allocator.ledger.migrations import migrate
-from allocator.ledger.register import RaceError
 
 T = TypeVar("T")
 

@@ -1,13 +1,11 @@
-"""Reading and appending each campaign's events, and its snapshot."""
+"""Reading and appending each campaign's events."""
 
-from collections.abc import Collection, Iterator, Mapping, Sequence
-from functools import cache
-from hashlib import sha256
+from collections.abc import Collection, Iterator, Sequence
 from itertools import count, repeat
 from typing import NamedTuple
 
 import msgspec
-from sqlalchemy import Connection, bindparam, delete, insert, select, update
+from sqlalchemy import Connection, bindparam, insert, select, update
 
 from allocator.core.campaign import Campaign
 from allocator.core.errors import InputError
@@ -16,11 +14,8 @@ from allocator.core.state import State
 from allocator.ledger import tables
 from allocator.ledger.bulk import insert_rows
 
-# Raise this when the same events would fold to another state. New fields are noticed unaided.
-_FOLD = 1
 _PAGE = 5000
 
-_encode = msgspec.json.Encoder().encode
 _encode_lines = msgspec.json.Encoder().encode_lines
 _decode: msgspec.json.Decoder[Event] = msgspec.json.Decoder(Event)
 
@@ -72,17 +67,19 @@ def read_events(connection: Connection, campaign: str, after: int = 0) -> Iterat
             return
 
 
-def load_state(connection: Connection, campaign: str, start: State | None) -> State:
-    """Fold the events that follow `start`, or all of them."""
-    stream = read_events(connection, campaign, start.version if start else 0)
-    if start is None:
-        first = next(stream, None)
-        if not isinstance(first, Configured):
-            raise DamagedLedgerError(f"campaign {campaign!r} lacks its first event")
-        start = State.opened_by(first)
+def first_event(stream: Iterator[Event], campaign: str) -> Configured:
+    if isinstance(first := next(stream, None), Configured):
+        return first
+    raise DamagedLedgerError(f"campaign {campaign!r} lacks its first event")
+
+
+def fold_books(connection: Connection, campaign: str) -> State:
+    """From the first event, with no snapshot and no model."""
+    stream = read_events(connection, campaign)
+    state = State.opened_by(first_event(stream, campaign))
     for event in stream:
-        start.apply(event)
-    return start
+        state.apply(event)
+    return state
 
 
 def append(connection: Connection, campaigns: Sequence[Campaign]) -> None:
@@ -103,29 +100,3 @@ def append(connection: Connection, campaigns: Sequence[Campaign]) -> None:
     if advanced:
         connection.execute(_ADVANCE, advanced)
     insert_rows(connection, tables.events, rows)
-
-
-def read_snapshot(connection: Connection, campaign: str) -> State | None:
-    table = tables.snapshots
-    stored = connection.scalar(
-        select(table.c.state).where(table.c.campaign == campaign, table.c.format == _format())
-    )
-    try:
-        return msgspec.json.decode(stored, type=State) if stored else None
-    except msgspec.DecodeError:
-        return None
-
-
-def write_snapshots(connection: Connection, states: Mapping[str, State]) -> None:
-    table = tables.snapshots
-    connection.execute(delete(table).where(table.c.campaign.in_(states)))
-    rows = [
-        {"campaign": name, "format": _format(), "state": _encode(state).decode()}
-        for name, state in states.items()
-    ]
-    connection.execute(insert(table), rows)
-
-
-@cache
-def _format() -> str:
-    return f"{_FOLD}-{sha256(_encode(msgspec.json.schema(State))).hexdigest()[:16]}"

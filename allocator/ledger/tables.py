@@ -43,6 +43,17 @@ snapshots = Table(
     Column("state", Text, nullable=False),
 )
 
+# The same for each model. `version` is the event that it has been folded to.
+model_snapshots = Table(
+    "model_snapshots",
+    metadata,
+    Column("campaign", Text, primary_key=True),
+    Column("model", Text, primary_key=True),
+    Column("format", Text, nullable=False),
+    Column("version", BigInteger, nullable=False),
+    Column("state", Text, nullable=False),
+)
+
 # The register of conversion ids. Its primary key is what counts each of them once.
 conversions = Table(
     "conversions",

@@ -9,7 +9,7 @@ from allocator.core.errors import ConflictError, NotFoundError
 from allocator.core.events import Configured, Event
 from allocator.ledger import streams
 from allocator.ledger.cache import Cache
-from allocator.ledger.register import Register
+from allocator.ledger.conversions.ids import ConversionIds
 from allocator.ledger.tables import campaigns
 from allocator.plugins import find_policy
 
@@ -31,7 +31,7 @@ class Transaction:
     def __init__(self, connection: Connection, cache: Cache, shared: bool, now: float) -> None:
         self.connection = connection
         self.now = now
-        self.register = Register(connection)
+        self.conversion_ids = ConversionIds(connection)
         self.locked: dict[str, Campaign | None] = {}
         # What listeners have yet to hear of. None stands for anything at all.
         self.news: dict[str, list[Event] | None] = {}
@@ -114,8 +114,8 @@ class Transaction:
     def save(self) -> None:
         changed = [c for c in self.locked.values() if c and c.unsaved]
         streams.append(self.connection, changed)
-        self.register.save()
-        self._cache.snapshot_if_due(self.connection, changed)
+        self.conversion_ids.save()
+        self._cache.snapshot_if_due(self.connection, filter(None, self.locked.values()))
         for campaign in changed:
             self._note(campaign.name, campaign.unsaved)
             campaign.unsaved = []

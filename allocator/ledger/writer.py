@@ -20,9 +20,9 @@ from allocator.core.campaign import Campaign
 from allocator.core.errors import InputError, NotFoundError
 from allocator.core.events import Event
 from allocator.ledger.cache import Cache
+from allocator.ledger.conversions.ids import RaceError
 from allocator.ledger.database import FAILURES, Database, describe_failure
 from allocator.ledger.notes import write_note
-from allocator.ledger.register import RaceError
 from allocator.ledger.transaction import FencedError, Transaction
 from allocator.ports import UnavailableError
 
@@ -247,7 +247,7 @@ class Ledger:
     def _run_jobs(self, connection: Connection, batch: list[_Job]) -> Transaction:
         transaction = self._begin(connection)
         transaction.lock(self._cache.doubtful.union(*(job.campaigns for job in batch)))
-        transaction.register.fetch({each for job in batch for each in job.conversion_ids})
+        transaction.conversion_ids.fetch({each for job in batch for each in job.conversion_ids})
         for job in batch:
             try:
                 job.result, job.refusal = job.work(transaction), None

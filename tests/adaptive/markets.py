@@ -5,10 +5,11 @@ from heapq import heappop, heappush
 from math import floor
 from random import Random
 
-from allocator.core.campaign import ACTIVE, Campaign
-from allocator.core.events import Configured
-from allocator.core.messages import Conversion, Report
+from allocator.core.campaign import Campaign
+from allocator.core.events import ACTIVE, Configured
+from allocator.core.messages import Report
 from allocator.core.money import LARGEST, ONE
+from allocator.core.news import Conversion
 from allocator.core.terms import OptionTerms, Terms
 from allocator.plugins import find_policy
 

@@ -4,13 +4,12 @@ from itertools import pairwise
 import msgspec
 import pytest
 
-from allocator.core.campaign import Campaign
-from allocator.core.messages import Conversion, Report
+from allocator.core.messages import Report
 from allocator.core.money import ONE
-from allocator.core.state import State
+from allocator.core.news import Conversion
 from allocator.core.terms import OptionTerms, Prior
-from allocator.plugins import find_policy
 from tests.adaptive.markets import Market, constant, finish, geometric, line, open_campaign, play
+from tests.support.campaigns import from_events, from_snapshots
 
 RISING = {"cheap": line(4, 0.02), "middling": line(6, 0.02), "dear": line(16, 0.02)}
 
@@ -113,26 +112,23 @@ def test_a_restart_from_a_snapshot_makes_the_same_next_decisions(policy, delay):
         if restarted:
             expected = restarted.unsaved
             assert campaign.unsaved[seen : seen + len(expected)] == expected
-        stored = msgspec.json.decode(msgspec.json.encode(campaign.state), type=State)
-        assert stored == campaign.state
-        restarted, seen = Campaign("test", stored, find_policy), len(campaign.unsaved)
+        restarted, seen = from_snapshots(campaign), len(campaign.unsaved)
         restarted.tick(tick + 1.0)
-    refolded = State.opened_by(campaign.unsaved[0])
-    for event in campaign.unsaved[1:]:
-        refolded.apply(event)
-    assert refolded == campaign.state
+    assert from_events(campaign).state == campaign.state
 
 
 def test_what_is_learned_does_not_grow_with_the_ledger():
     campaign = open_campaign("ab", 4000, 20 * ONE, 2, "uniform", expected_delay_seconds=3.0)
     ticks = play(campaign, Market({"a": line(2), "b": line(3)}, 0), geometric(3))
-    sizes = [len(msgspec.json.encode(campaign.state)) for tick in ticks if tick % 50 == 49]
+    sizes = [
+        len(msgspec.json.encode(campaign.learned.lifetime)) for tick in ticks if tick % 50 == 49
+    ]
     assert len(sizes) >= 4
     assert all(later < 1.1 * earlier for earlier, later in pairwise(sizes))
 
 
 def test_idle_options_are_judged_afresh_only_once_in_k_increments(monkeypatch):
-    from allocator.core.learning import estimate
+    from allocator.core.models.lifetime import estimate
 
     fitted, fit = [], estimate.fit
     monkeypatch.setattr(

@@ -6,11 +6,13 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 from msgspec.structs import replace
 
-from allocator.core import limits, stopping
-from allocator.core.events import Phase
-from allocator.core.learning.delay import AS_EXPECTED, RUNGS, Delay
-from allocator.core.messages import Conversion, Report
+from allocator.core import rules
+from allocator.core.events import Phase, Retracted
+from allocator.core.messages import Report
+from allocator.core.models.lifetime import slowdown
+from allocator.core.models.lifetime.delay import AS_EXPECTED, DELAY_SCALES, Delay
 from allocator.core.money import ONE
+from allocator.core.news import Conversion
 from tests.adaptive.markets import Market, finish, geometric, line, open_campaign, play
 
 CURVES = {"a": line(2), "b": line(3)}
@@ -53,7 +55,7 @@ def test_a_waiting_campaign_spends_nothing_and_says_why():
     version = campaign.state.version
     assert campaign.tick(now) == []
     assert campaign.state.version == version
-    assert "on their way" in limits.campaign_obstacle(campaign.state)
+    assert "on their way" in rules.campaign_obstacle(campaign.state).reason
 
 
 @pytest.mark.parametrize("jump", [0, -86_400 * 365, -10])
@@ -86,7 +88,7 @@ def test_conversions_still_expected_match_those_on_their_way():
     for tick in play(campaign, market, geometric(20)):
         if tick == 80:
             break
-    expected, _ = stopping.on_their_way(campaign.state, 81.0)
+    expected, _ = slowdown.on_their_way(campaign.state, campaign.learned.lifetime, 81.0)
     unheard = market.bought.total() - campaign.state.conversions / ONE
     assert expected / ONE == pytest.approx(unheard, rel=0.15)
 
@@ -117,7 +119,9 @@ def test_delays_that_are_as_expected_leave_the_prior_alone():
 def test_a_spike_with_a_long_tail_is_learned_before_the_tail_has_come():
     shares = learned(lambda random: 0 if random.random() < 0.4 else random.expovariate(1 / 3), 8)
     for age in (0.1, 1, 4):
-        unheard = sum(share * exp(-age / rung) for share, rung in zip(shares, RUNGS, strict=True))
+        unheard = sum(
+            share * exp(-age / scale) for share, scale in zip(shares, DELAY_SCALES, strict=True)
+        )
         assert unheard == pytest.approx(0.6 * exp(-age / 3), abs=0.06)
 
 
@@ -134,7 +138,7 @@ steps = st.tuples(
 @settings(max_examples=120)
 @given(st.lists(steps, max_size=30), st.sampled_from([None, 1e-3, 60.0, 3e6]))
 def test_no_news_breaks_what_is_learned_or_stalls_the_campaign(script, delay):
-    from allocator.core import forecast
+    from allocator.core.models.lifetime import forecast
 
     campaign = open_campaign(
         "ab", 10**11, per_tick=2, expected_delay_seconds=delay, max_unspent=10**18
@@ -151,8 +155,11 @@ def test_no_news_breaks_what_is_learned_or_stalls_the_campaign(script, delay):
             campaign.convert(news, "test", now)
         else:
             single = state.options[name].conversions - state.options[name].reported_conversions
-            campaign.retract(name, "id", min(first, single), "test", now)
-    cost = forecast.prospect(state, now).cost
-    costs = forecast.next_costs(state, state.options.values(), forecast.rough_bearings(state))
+            campaign.retract(Retracted(now, name, "id", min(first, single), "test"))
+    model = campaign.learned.lifetime
+    cost = forecast.project(state, model, now).cost
+    costs = forecast.next_costs(
+        state, model, state.options.values(), forecast.rough_estimates(state, model)
+    )
     assert all(0 <= each.low <= each.value <= each.high for each in [cost, *costs.values()] if each)
     assert campaign.tick(now + 2e4 * (delay or 1))

@@ -45,7 +45,7 @@ def decision_seconds(options):
 
 
 async def tick_seconds(options):
-    """Ten options spend and the rest are paused. Commits, couriers and snapshots are included."""
+    """Ten options spend and the rest are paused. Commits, senders and snapshots are included."""
     names = [f"o{n}" for n in range(options)]
 
     def pause_the_rest(campaign, now):
@@ -53,7 +53,7 @@ async def tick_seconds(options):
             campaign.pause_option(name, "the benchmark", now)
 
     async with service(MemoryDatabase(), IDLE.format(options=names)) as runner:
-        await runner.desk.act("spring", pause_the_rest)
+        await runner.commands.act("spring", pause_the_rest)
         await asyncio.sleep(100)
         started = process_time()
         await asyncio.sleep(TICKS)

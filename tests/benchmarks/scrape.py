@@ -13,7 +13,7 @@ from pathlib import Path
 
 from allocator.cli.config import check_config
 from allocator.cli.daemon import build_runner
-from allocator.service.scrape import Scraper
+from allocator.service.telemetry.scrape import Scraper
 from tests.support.virtual import MemoryDatabase
 
 CHANNEL = '[channels.market]\ntype = "mock"\n'
@@ -28,9 +28,9 @@ async def main(count):
         while not all(campaign.state.conversions for campaign in campaigns):
             await asyncio.sleep(0.1)
         runner.stop_spending()
-        while runner.drivers:
+        while runner.loops:
             await asyncio.sleep(0.1)
-        import allocator.core.forecast  # noqa: F401 (paid for once, by whoever asks first)
+        import allocator.core.models.lifetime.forecast  # noqa: F401 (paid for once, by whoever asks first)
 
         scrape, holds = asyncio.create_task(Scraper(runner).scrape()), []
         while not scrape.done():

@@ -11,7 +11,7 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from adapters.bidder import Answer
+from adapters.common.bidder import Answer
 from adapters.mqtt.poison import poison
 from allocator.ports import InputError, SignatureError, Webhook
 from tests.connect.senders import SALES, SIGNERS, make_source, shopify

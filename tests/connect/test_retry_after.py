@@ -1,6 +1,6 @@
 import pytest
 
-from adapters.retry_after import retry_after_seconds
+from adapters.common.retry_after import retry_after_seconds
 
 NOW = 1445412470.0  # Wed, 21 Oct 2015 07:27:50 GMT
 

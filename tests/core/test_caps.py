@@ -3,10 +3,11 @@ from zoneinfo import ZoneInfo
 
 import pytest
 
+from allocator.core.calendar.dates import end_of_day
 from allocator.core.errors import ConflictError, InputError
-from allocator.core.limits import campaign_obstacle, end_of_day, option_obstacle
 from allocator.core.messages import Report
 from allocator.core.money import ONE
+from allocator.core.rules import campaign_obstacle, option_obstacle
 from tests.support.campaigns import change, open_campaign, option_terms, spend
 
 
@@ -18,13 +19,13 @@ def test_the_last_increment_is_cut_to_fit_the_budget():
     campaign = open_campaign(budget="2.5")
     assert len(spend(campaign, 10)) == 3
     assert (campaign.state.spent, campaign.state.phase) == (2_500_000, "out_of_budget")
-    assert "budget of 2.50 USD" in campaign_obstacle(campaign.state)
+    assert "budget of 2.50 USD" in campaign_obstacle(campaign.state).reason
 
 
 def test_money_counts_against_the_budget_before_anyone_has_spent_it():
     campaign = open_campaign(budget=5, tick_budget=4)
     assert [len(campaign.tick(0)) for _ in range(3)] == [4, 1, 0]
-    assert "waiting for channel market" in campaign_obstacle(campaign.state)
+    assert "waiting for channel market" in campaign_obstacle(campaign.state).reason
 
 
 def test_a_tick_hands_out_whole_increments_within_its_budget():
@@ -35,13 +36,13 @@ def test_a_capped_option_lets_the_others_go_on():
     campaign = open_campaign({"a": option_terms(cap="1.5"), "b": option_terms()})
     assert spend(campaign, 6) == list("ababbb")
     assert campaign.option("a").spent == 1_500_000
-    assert option_obstacle(campaign.state, campaign.option("a")) == "at its cap of 1.50 USD"
+    assert option_obstacle(campaign.state, campaign.option("a")).reason == "at its cap of 1.50 USD"
 
 
 def test_an_option_holds_only_so_much_unspent():
     campaign = open_campaign("a", max_unspent=3, tick_budget=5)
     assert len(campaign.tick(0)) == 3
-    assert "waiting for channel market to spend" in campaign_obstacle(campaign.state)
+    assert "waiting for channel market to spend" in campaign_obstacle(campaign.state).reason
     campaign.report("a", Report(ONE), 0)
     assert len(campaign.tick(0)) == 1
 
@@ -100,7 +101,7 @@ def test_a_daily_cap_lasts_for_the_local_day(zone, start, hours):
     campaign = open_campaign(daily_cap=4, timezone=zone, now=morning)
     assert len(spend(campaign, 9, morning)) == 4
     assert spend(campaign, 9, midnight - 1) == []
-    assert "daily cap of 4.00 USD" in campaign_obstacle(campaign.state)
+    assert "daily cap of 4.00 USD" in campaign_obstacle(campaign.state).reason
     assert len(spend(campaign, 9, midnight)) == 4
 
 
@@ -115,7 +116,7 @@ def test_what_yesterday_left_unspent_counts_against_today():
     assert len(campaign.tick(0)) == 5
     campaign.report("a", Report(2 * ONE), 0)
     assert len(campaign.tick(86400)) == 2
-    assert "a is at its daily cap of 5.00 USD" in campaign_obstacle(campaign.state)
+    assert "a is at its daily cap of 5.00 USD" in campaign_obstacle(campaign.state).reason
 
 
 def test_no_cap_can_be_lowered_below_what_is_committed():

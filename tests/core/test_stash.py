@@ -1,13 +1,17 @@
-import msgspec
 from hypothesis import given
 from hypothesis import strategies as st
 
-from allocator.core.campaign import Campaign
-from allocator.core.messages import Conversion, Report
+from allocator.core.messages import Report
 from allocator.core.money import ONE
-from allocator.core.state import State
-from allocator.plugins import find_policy
-from tests.support.campaigns import change, open_campaign, option_terms, spend
+from allocator.core.news import Conversion
+from tests.support.campaigns import (
+    change,
+    from_events,
+    from_snapshots,
+    open_campaign,
+    option_terms,
+    spend,
+)
 
 
 def convert(campaign, option, count=ONE, **keywords):
@@ -105,12 +109,7 @@ def test_the_heap_agrees_with_a_search_of_every_option(steps):
 def test_a_fold_or_a_snapshot_makes_the_same_next_decision(steps, policy):
     campaign = open_campaign("abcd", policy=policy, tick_budget=2)
     list(play(campaign, steps))
-    first, *rest = campaign.unsaved
-    folded = State.opened_by(first)
-    for event in rest:
-        folded.apply(event)
-    restored = msgspec.json.decode(msgspec.json.encode(campaign.state), type=State)
-    assert folded == restored == campaign.state
+    restarts = from_events(campaign), from_snapshots(campaign)
     decision = campaign.tick(1)
-    for state in (folded, restored):
-        assert Campaign("spring", state, find_policy).tick(1) == decision
+    for restarted in restarts:
+        assert restarted.tick(1) == decision

@@ -1,6 +1,8 @@
-from allocator.core.messages import Conversion, Increment, Report, Stop
+from allocator.core.events import Retracted
+from allocator.core.messages import Increment, Report, Stop
 from allocator.core.money import ONE
-from allocator.core.outbox import letters
+from allocator.core.news import Conversion
+from allocator.core.outbox import pending
 from tests.support.campaigns import change, open_campaign, option_terms, spend
 
 
@@ -9,13 +11,13 @@ def convert(campaign, count=1):
 
 
 def messages(campaign, option="a"):
-    return [letter.message for letter in letters(campaign, campaign.option(option))]
+    return [each.message for each in pending(campaign, campaign.option(option))]
 
 
 def test_a_retraction_does_not_restart_a_finished_campaign_but_an_operator_can():
     campaign = open_campaign(target=2)
     convert(campaign, 2)
-    campaign.retract("a", "id", 2 * ONE, "a test", 0)
+    campaign.retract(Retracted(0, "a", "id", 2 * ONE, "a test"))
     change(campaign, budget=2000)
     assert (campaign.state.phase, spend(campaign)) == ("done", [])
     campaign.resume("a test", 0)

@@ -8,10 +8,10 @@ import httpx
 import pytest
 
 from allocator.cli.config import check_config
-from allocator.service.api.access import Credential, Purpose
-from allocator.service.api.app import create_app
-from allocator.service.dashboard.session import SESSION_SECONDS
-from allocator.service.runner import Runner
+from allocator.service.engine.runner import Runner
+from allocator.service.http.api.access import Credential, Purpose
+from allocator.service.http.api.app import create_app
+from allocator.service.http.dashboard.session import SESSION_SECONDS
 from tests.dashboard.support import TOKENS, config
 from tests.support.daemon import TOKEN
 from tests.support.virtual import MemoryDatabase

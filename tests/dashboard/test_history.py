@@ -6,8 +6,8 @@ import pytest
 from allocator.core.errors import NotFoundError
 from allocator.core.messages import Report
 from allocator.core.money import ONE
-from allocator.service.dashboard import history
-from allocator.service.dashboard.history import MAX_ACTIONS, MAX_POINTS, Histories
+from allocator.service.http.dashboard import history
+from allocator.service.http.dashboard.history import MAX_ACTIONS, MAX_POINTS, Histories
 from tests.support.virtual import MemoryDatabase, run_virtually, service, status
 
 CONFIG = """
@@ -25,7 +25,7 @@ def in_service(test):
 
 
 async def pause(runner):
-    await runner.desk.pause_all("a test")
+    await runner.commands.pause_all("a test")
     await asyncio.sleep(1)
 
 
@@ -62,15 +62,15 @@ async def test_a_long_ledger_is_read_in_parts_and_each_event_only_once(runner, h
 async def test_a_restatement_lowers_the_series(runner, histories):
     await asyncio.sleep(5)
     await pause(runner)
-    await runner.desk.report("spring", "broad", Report(ONE // 4, restated=True), "a test")
+    await runner.commands.report("spring", "broad", Report(ONE // 4, restated=True), "a test")
     assert [point.spent for point in (await histories.past("spring")).points] == [1, 0.25]
 
 
 @in_service
 async def test_the_latest_actions_say_who_did_what(runner, histories):
     for target in range(1, MAX_ACTIONS + 1):
-        await runner.desk.change("spring", {"target": 100 + target}, "token ops")
-    await runner.desk.change("spring", {"budget": "50", "daily_cap": "5"}, "token ops")
+        await runner.commands.change("spring", {"target": 100 + target}, "token ops")
+    await runner.commands.change("spring", {"budget": "50", "daily_cap": "5"}, "token ops")
     await pause(runner)
     actions = (await histories.past("spring")).actions
     assert len(actions) == MAX_ACTIONS

@@ -7,7 +7,7 @@ from prometheus_client.parser import text_string_to_metric_families
 
 from adapters.mock import MockChannel
 from allocator.service import scrape
-from allocator.service.gauges import batches
+from allocator.service.telemetry.gauges import batches
 from tests.support.virtual import MemoryDatabase, run_virtually, service
 
 HOUR, DAY = 3600, 86_400

@@ -15,10 +15,10 @@ from allocator.cli.config import check_config
 from allocator.cli.config_file import FiledCampaign, FileSettings, TokenSettings
 from allocator.core.events import Phase
 from allocator.plugins import find_channel, find_source, installed
-from allocator.service.api.access import Access
-from allocator.service.api.app import create_app
-from allocator.service.settings import OptionSettings
-from allocator.service.status import CampaignStatus
+from allocator.service.config.settings import OptionSettings
+from allocator.service.http.api.access import Access
+from allocator.service.http.api.app import create_app
+from allocator.service.views.status import CampaignStatus
 from tests.docs.pages import PAGES, blocks, prose, read, table_keys
 from tests.support.processes import ROOT
 from tests.support.virtual import MemoryDatabase, make_runner

@@ -7,8 +7,8 @@ import httpx
 import pytest
 from starlette.responses import Response
 
-from allocator.service import connections
-from allocator.service.server import bind, serving
+from allocator.service.http import connections
+from allocator.service.http.server import bind, serving
 from tests.ledger.writers import SPRING
 from tests.ledger.writers import writer as writer_of
 from tests.support.daemon import TOKEN

@@ -6,7 +6,7 @@ import msgspec
 import pytest
 from sqlalchemy import insert, update
 
-from allocator.core import limits
+from allocator.core import rules
 from allocator.core.events import (
     Authorized,
     Converted,
@@ -125,7 +125,7 @@ async def test_tampering_with_any_table_is_caught(database):
     async with writer(database) as runner:
         await tick(runner)
         await count(runner, *range(2000))
-        await runner.desk.retract("7", "a test")
+        await runner.commands.retract("7", "a test")
     triggers = ["events_append_only ON events"]
     triggers = triggers if database.shared else ["events_no_update", "events_no_delete"]
     await execute(database, *(f"DROP TRIGGER {each}" for each in triggers))
@@ -155,7 +155,7 @@ def test_days_of_slow_and_capped_spending_pass():
 
 
 async def test_a_fault_in_the_daemons_own_limits_is_caught(monkeypatch):
-    monkeypatch.setattr(limits, "campaign_room", lambda state: 100 * ONE)
+    monkeypatch.setattr(rules, "campaign_room", lambda state: 100 * ONE)
     database = MemoryDatabase()
     async with writer(database, SPRING) as runner:
         for _ in range(11):

@@ -11,18 +11,19 @@ from allocator.cli.commands.ledger import app
 from allocator.core import outbox
 from allocator.core.errors import InputError
 from allocator.core.events import Phase
-from allocator.core.messages import Report, Unattributed
+from allocator.core.messages import Report
 from allocator.core.money import ONE
+from allocator.core.news import Unattributed
 from allocator.ledger import copying, paging, tables
 from allocator.ledger.audit import audit
 from allocator.ledger.copying import back_up, move, restore
 from allocator.ledger.database import open_database
 from allocator.ledger.notes import write_note
-from allocator.ledger.seal import seal
+from allocator.ledger.retired_copy import retire
 from allocator.ledger.sqlite import file_url
 from allocator.ports import UnavailableError
-from allocator.service.intake import Outcome
-from allocator.service.metrics import API_SOURCE
+from allocator.service.commands.intake import Outcome
+from allocator.service.telemetry.metrics import API_SOURCE
 from tests.ledger.writers import SPRING, count, execute, refold, tick, writer
 
 
@@ -37,7 +38,7 @@ async def fill(url):
         await tick(runner)
         await count(runner, *range(20), "É", "e", "_")
         stray = Unattributed("stray", "no option", hints={"utm": "é'\\"})
-        await runner.desk.record([stray], API_SOURCE, "delivery")
+        await runner.commands.record([stray], API_SOURCE, "delivery")
         await runner.ledger.submit(lambda t: write_note(t.connection, "shop", "k", {"n": [1.5]}))
         await execute(database, "INSERT INTO snapshots VALUES ('spring', 'older', '{}')")
     return await rows_of(url)
@@ -113,15 +114,17 @@ async def test_a_restored_ledger_spends_only_what_is_left_once_told_the_totals(
 
     def ids(campaign):
         options = campaign.state.options.values()
-        return {letter.message.id for o in options for letter in outbox.letters(campaign, o)}
+        return {letter.message.id for o in options for letter in outbox.pending(campaign, o)}
 
     assert await restore(tmp_path / "backup.db", url, lambda transaction: None) == ["spring"]
     async with open_database(url) as database, writer(database) as runner:
         assert await tick(runner) == []
         assert await count(runner, 0, "new") == [Outcome.DUPLICATE, Outcome.COUNTED]
         for option in lost.state.options.values():
-            await runner.desk.report("spring", option.name, Report(option.authorized), API_SOURCE)
-        await runner.desk.act("spring", lambda c, now: c.resume("a test", now))
+            await runner.commands.report(
+                "spring", option.name, Report(option.authorized), API_SOURCE
+            )
+        await runner.commands.act("spring", lambda c, now: c.resume("a test", now))
         increments = [each for _ in range(10) for each in await tick(runner)]
         assert sum(each.amount for each in increments) == 3 * ONE
         assert not ids(await runner.ledger.campaign("spring")) & ids(lost)
@@ -163,13 +166,13 @@ async def test_a_move_that_is_refused_leaves_the_file_in_use(new_url):
 
 async def test_a_move_cut_short_leaves_nothing_spending_and_can_be_restored(new_url, monkeypatch):
     def seal_and_crash(connection, why):
-        seal(connection, why)
+        retire(connection, why)
         connection.commit()
         raise ConnectionResetError
 
     source, destination = new_url("sqlite"), new_url("postgresql")
     await fill(source)
-    monkeypatch.setattr(copying, "seal", seal_and_crash)
+    monkeypatch.setattr(copying, "retire", seal_and_crash)
     with pytest.raises(UnavailableError):
         await move(source, destination)
     assert "if the move was cut short" in await refusal_to_spend_from(source)

@@ -102,7 +102,7 @@ async def test_a_database_that_lost_its_last_commits_pauses_the_campaign(new_url
         await (tick(runner) if first_look == "tick" else runner.ledger.campaign("spring"))
         state = await refold(database)
         assert (state.phase, state.phase_by, state.committed) == ("paused", LOST_COMMITS, ONE)
-        await runner.desk.act("spring", lambda campaign, now: campaign.resume("a test", now))
+        await runner.commands.act("spring", lambda campaign, now: campaign.resume("a test", now))
         assert await tick(runner)
         assert await database.read(audit) == []
 
@@ -141,7 +141,7 @@ async def test_a_register_that_began_small_is_not_scanned_once_it_has_grown(post
 
     def look_up(transaction):
         before = transaction.connection.scalar(scanned)
-        transaction.register.fetch([f"new-{n}" for n in range(3)])
+        transaction.conversion_ids.fetch([f"new-{n}" for n in range(3)])
         return transaction.connection.scalar(scanned) - before
 
     async with opened(postgres.new_database()) as database, writer(database) as runner:

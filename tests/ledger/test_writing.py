@@ -5,16 +5,17 @@ from sqlalchemy import func, select
 from sqlalchemy.util import await_
 
 from allocator.core.errors import ConflictError
-from allocator.core.messages import Report, Retraction, Unattributed
+from allocator.core.messages import Report
 from allocator.core.money import ONE
-from allocator.ledger import streams, tables
+from allocator.core.news import Retraction, Unattributed
+from allocator.ledger import snapshots, tables
 from allocator.ledger import writer as writer_module
 from allocator.ledger.audit import audit
+from allocator.ledger.conversions.ids import list_waiting
 from allocator.ledger.notes import read_note, write_note
-from allocator.ledger.register import list_waiting
 from allocator.ports import UnavailableError
-from allocator.service.intake import Outcome
-from allocator.service.metrics import API_SOURCE
+from allocator.service.commands.intake import Outcome
+from allocator.service.telemetry.metrics import API_SOURCE
 from tests.ledger.writers import TWO_CAMPAIGNS, count, execute, refold, tick, two_writers, writer
 
 AWKWARD = '\'; DROP TABLE events; -- "$1" %s :id ? \\ é 名 🎉'
@@ -54,7 +55,7 @@ async def test_two_writers_retract_one_conversion_once(url):
     async with two_writers(url) as (one, two):
         await count(one, *range(10))
         for number in range(9):
-            rivals = (each.desk.retract(str(number), "a test") for each in (one, two))
+            rivals = (each.commands.retract(str(number), "a test") for each in (one, two))
             assert sorted(await asyncio.gather(*rivals)) == [Outcome.DUPLICATE, Outcome.RETRACTED]
         assert (await refold(one.ledger.database)).conversions == ONE
 
@@ -63,10 +64,10 @@ async def test_a_snapshot_and_the_events_after_it_equal_a_refold(database):
     async with writer(database) as runner:
         for number in range(3):
             (increment,) = await tick(runner)
-            await runner.desk.report("spring", increment.option, Report(ONE // 3), API_SOURCE)
+            await runner.commands.report("spring", increment.option, Report(ONE // 3), API_SOURCE)
             await count(runner, *range(number * 1100, (number + 1) * 1100))
-        await runner.desk.retract("7", "a test")
-    snapshot = await database.read(lambda connection: streams.read_snapshot(connection, "spring"))
+        await runner.commands.retract("7", "a test")
+    snapshot = await database.read(lambda connection: snapshots.read_books(connection, "spring"))
     whole = await refold(database)
     assert 2000 <= snapshot.version < whole.version
     async with writer(database) as restarted:
@@ -144,7 +145,7 @@ async def test_text_and_large_numbers_come_back_as_they_went_in(database):
     longest = "".join(chr(0x1F300 + n * 7919 % 1000) for n in range(500))
     stray = Unattributed(AWKWARD, AWKWARD, 10**12, 1.5e9 + 0.123456, {AWKWARD: AWKWARD})
     async with writer(database) as runner:
-        await runner.desk.record([stray, Retraction("early")], API_SOURCE, longest)
+        await runner.commands.record([stray, Retraction("early")], API_SOURCE, longest)
         assert await count(runner, longest, "Case", "case") == [Outcome.COUNTED] * 3
         assert await count(runner, longest, "early") == [Outcome.DUPLICATE] * 2
         for value in ("first", {AWKWARD: [1, None, 2**62]}):

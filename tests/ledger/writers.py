@@ -1,4 +1,4 @@
-"""The real writer and desk on a real database, with nothing driving: each test ticks by hand."""
+"""The real writer and commands on a real database, with no loop: each test ticks by hand."""
 
 import asyncio
 import time
@@ -8,7 +8,7 @@ from pathlib import Path
 
 from allocator.cli.config import check_config
 from allocator.cli.daemon import build_runner
-from allocator.core.messages import Conversion
+from allocator.core.news import Conversion
 from allocator.ledger import streams
 from allocator.ledger.database import open_database
 
@@ -30,7 +30,7 @@ async def writer(database, toml=SPRING):
     runner = build_runner(check_config(tomllib.loads(toml), Path()), database)
     task = asyncio.create_task(runner.ledger.run())
     try:
-        await runner.desk.follow_file(runner.filed)
+        await runner.commands.follow_file(runner.filed)
         yield runner
     finally:
         task.cancel()
@@ -51,12 +51,14 @@ def tick(runner, campaign="spring"):
 
 
 def count(runner, *ids, option="a", campaign="spring"):
-    return runner.desk.count([Conversion(str(each), campaign, option) for each in ids], "a test")
+    return runner.commands.count(
+        [Conversion(str(each), campaign, option) for each in ids], "a test"
+    )
 
 
 def refold(database, campaign="spring"):
     """From the first event, whatever any writer or snapshot says."""
-    return database.read(lambda connection: streams.load_state(connection, campaign, None))
+    return database.read(lambda connection: streams.fold_books(connection, campaign))
 
 
 def execute(database, *statements):

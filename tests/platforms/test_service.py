@@ -59,7 +59,9 @@ def test_an_edit_holds_the_option_until_an_operator_resumes_it():
             await asyncio.sleep(6 * HOUR)
             assert "an edit to ad set 101" in str(await status(runner, "spring"))
             assert (ad.billed, ad.active) == (billed, False)
-            await runner.desk.act("spring", lambda c, at: c.resume_option("warm", "operator", at))
+            await runner.commands.act(
+                "spring", lambda c, at: c.resume_option("warm", "operator", at)
+            )
             await asyncio.sleep(12 * HOUR)
         assert ad.billed == 900 * ONE
 

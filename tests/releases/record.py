@@ -10,9 +10,9 @@ import json
 import sys
 from pathlib import Path
 
-from allocator.ledger import export, streams
+from allocator.ledger import export, snapshots
 from allocator.ports import ONE, Conversion, Retraction, Unattributed
-from allocator.service.api.campaigns import all_statuses
+from allocator.service.http.api.campaigns import all_statuses
 from tests.platforms.bench import make_ad, make_server, make_settings
 from tests.platforms.market import HOUR
 from tests.platforms.simulation import toml_table
@@ -69,7 +69,7 @@ async def spend_on(platform, database):
             await asyncio.sleep(2 * HOUR)
 
 
-async def operate(desk):
+async def operate(commands):
     order = Conversion("order-1", "spring", "broad", ONE // 2, now(), now() - HOUR)
     news = [
         order,
@@ -79,15 +79,15 @@ async def operate(desk):
         Unattributed("order-4", "no option", hints={"utm_content": "été"}),
         Unattributed("poison-1", "not JSON", 0),
     ]
-    await desk.record(news, "shop", "delivery-1")
-    await desk.change("spring", {"budget": "6000"}, "operator")
+    await commands.record(news, "shop", "delivery-1")
+    await commands.change("spring", {"budget": "6000"}, "operator")
     for action in (
         lambda c, at: c.pause_option("broad", "operator", at),
         lambda c, at: c.resume_option("broad", "operator", at),
         lambda c, at: c.set_aside("lookalikes", "the channel is down", at),
         lambda c, at: c.set_aside("lookalikes", None, at),
     ):
-        await desk.act("spring", action)
+        await commands.act("spring", action)
 
 
 async def record(folder):
@@ -96,12 +96,10 @@ async def record(folder):
         await spend_on(platform, database)
     async with service(database, CONFIG, folder=folder) as runner:
         await asyncio.sleep(20 * HOUR)
-        await runner.ledger.submit(
-            lambda t: streams.write_snapshots(t.connection, {"spring": t.campaign("spring").state})
-        )
-        await operate(runner.desk)
+        await runner.ledger.submit(lambda t: snapshots.write(t.connection, [t.campaign("spring")]))
+        await operate(runner.commands)
         await asyncio.sleep(2 * HOUR)
-        await runner.desk.act("spring", lambda c, at: c.pause("operator", at))
+        await runner.commands.act("spring", lambda c, at: c.pause("operator", at))
         await asyncio.sleep(12 * HOUR)
         statuses = {each.name: each.model_dump(mode="json") for each in await all_statuses(runner)}
     (folder / "totals.json").write_text(json.dumps(totals(statuses), indent=2) + "\n")

@@ -16,9 +16,9 @@ from allocator.cli.config import parse_database_url
 from allocator.core.events import Event
 from allocator.ledger import export, tables
 from allocator.ledger.audit import audit
+from allocator.ledger.conversions.ids import Standing
 from allocator.ledger.copying import move
 from allocator.ledger.database import open_database
-from allocator.ledger.register import Standing
 from allocator.ledger.sqlite import file_url
 from tests.releases.record import totals
 

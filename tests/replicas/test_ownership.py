@@ -15,8 +15,8 @@ from allocator.cli.daemon import build_runner, replica_name
 from allocator.ledger import seat
 from allocator.ledger.database import open_database
 from allocator.ledger.postgres import FROZEN_SECONDS
-from allocator.service import ownership
-from allocator.service.ownership import Ownership
+from allocator.service.engine import ownership
+from allocator.service.engine.ownership import Ownership
 from tests.connect.bidders import until
 from tests.ledger.writers import SPRING, TWO_CAMPAIGNS, execute, writer
 
@@ -59,7 +59,7 @@ async def test_the_owner_acts_on_a_pause_that_another_replica_took(url, monkeypa
             open_database(config_of(url).database) as database,
             writer(database, slow) as other,
         ):
-            await other.desk.pause_all("a test")
+            await other.commands.pause_all("a test")
             await until(lambda: stops_of(owner))
 
 

@@ -3,7 +3,7 @@ from collections import Counter
 from hypothesis import given
 from hypothesis import strategies as st
 
-from allocator.service.ownership import spread
+from allocator.service.engine.ownership import spread
 
 NAMES = st.sampled_from("abcdefghijkl")
 

@@ -26,7 +26,7 @@ def restart():
     async def scenario(toml, patch):
         async with service(database, toml) as runner:
             if patch:
-                await runner.desk.change("spring", patch, "a test")
+                await runner.commands.change("spring", patch, "a test")
             await asyncio.sleep(60)
             return await status(runner, "spring")
 

@@ -6,7 +6,7 @@ from concurrent.futures import ThreadPoolExecutor
 import pytest
 from prometheus_client.parser import text_string_to_metric_families
 
-from allocator.service.api.requests import MAX_BODY_BYTES
+from allocator.service.http.api.requests import MAX_BODY_BYTES
 from tests.support.daemon import TOKEN
 from tests.support.processes import require
 

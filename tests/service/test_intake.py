@@ -4,8 +4,8 @@ from itertools import permutations
 
 import pytest
 
+from allocator.ledger.conversions.ids import list_waiting
 from allocator.ledger.export import records
-from allocator.ledger.register import list_waiting
 from allocator.ports import ONE, Conversion, InputError, Retraction, Unattributed
 from tests.support.virtual import MemoryDatabase, run_virtually, service, status
 
@@ -27,9 +27,9 @@ def outcome(*deliveries, then=None):
     async def scenario():
         async with service(MemoryDatabase(), CONFIG) as runner:
             for news, delivery in deliveries:
-                await runner.desk.record([news], "channel:market", delivery)
+                await runner.commands.record([news], "channel:market", delivery)
             if then:
-                await then(runner.desk)
+                await then(runner.commands)
             waiting = await runner.ledger.read(lambda connection: list_waiting(connection, 9))
             return (await status(runner, "spring"))["conversions"], [e.reason for e in waiting]
 
@@ -56,9 +56,9 @@ def test_an_unknown_option_is_kept_and_can_be_assigned_once():
     stray = (Conversion("order", "spring", "z", 2 * ONE), None)
     assert outcome(stray) == (0, ["campaign 'spring' has no option 'z'"])
 
-    async def assign_twice(desk):
+    async def assign_twice(commands):
         for _ in range(2):
-            await desk.assign("order", "spring", "b", "a test")
+            await commands.assign("order", "spring", "b", "a test")
 
     assert outcome(stray, then=assign_twice) == (2, [])
 
@@ -84,9 +84,9 @@ def test_an_id_used_for_two_options_loses_neither():
     ],
 )
 def test_what_no_database_could_hold_fails_only_its_own_call(news):
-    async def slip(desk):
+    async def slip(commands):
         with pytest.raises(InputError):
-            await desk.record([news], "channel:market", None)
+            await commands.record([news], "channel:market", None)
 
     assert outcome((ORDER, None), then=slip) == (1, [])
 
@@ -94,8 +94,8 @@ def test_what_no_database_could_hold_fails_only_its_own_call(news):
 def test_the_export_says_who_dismissed_an_event():
     async def scenario():
         async with service(MemoryDatabase(), CONFIG) as runner:
-            await runner.desk.record([Unattributed("order", "no UTM")], "channel:market", None)
-            await runner.desk.retract("order", "token ops")
+            await runner.commands.record([Unattributed("order", "no UTM")], "channel:market", None)
+            await runner.commands.retract("order", "token ops")
             return await runner.ledger.read(lambda connection: list(records(connection))[-1])
 
     last = run_virtually(scenario())

@@ -49,7 +49,7 @@ class Fleet:
             for name in campaigns if self._database.shared else ():
                 owner = self._owners.get(name)
                 if owner and owner.runner and not owner.frozen:
-                    owner.spawn(_call_roll(owner, name)).add_done_callback(_raise_if_failed)
+                    owner.spawn(_renew(owner, name)).add_done_callback(_raise_if_failed)
                 else:
                     await self.hand_over(name)
 
@@ -65,7 +65,7 @@ class Fleet:
             heir.spawn(self._take_over(heir, runner, campaign, fence))
 
     async def _take_over(self, process, runner, campaign, fence):
-        while campaign in runner.drivers and process.fences[campaign] < fence:
+        while campaign in runner.loops and process.fences[campaign] < fence:
             self._chance.choice([runner.release, runner.abandon])(campaign)
             await asyncio.sleep(0.1)
         if process.fences.get(campaign, 0) < fence:
@@ -109,7 +109,7 @@ class Fleet:
             process.spawn(handle(process.runner)).add_done_callback(_raise_if_failed)
 
 
-async def _call_roll(owner, campaign):
+async def _renew(owner, campaign):
     """As a replica does each second: drive what it owns, and read what others have written."""
     if (runner := owner.runner) and campaign in owner.fences:
         runner.drive(campaign, owner.fences[campaign])

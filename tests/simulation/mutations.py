@@ -4,7 +4,7 @@ from collections.abc import Callable
 from typing import NamedTuple
 from unittest.mock import patch
 
-from allocator.core import limits, outbox
+from allocator.core import outbox, rules
 from allocator.core.campaign import Campaign
 from allocator.ledger.transaction import Transaction
 from allocator.ledger.writer import Ledger
@@ -49,7 +49,7 @@ def _trust_a_failed_commit():
 
 
 def _ignore_the_daily_cap():
-    return patch.object(limits, "campaign_room", lambda state: state.terms.budget - state.committed)
+    return patch.object(rules, "campaign_room", lambda state: state.terms.budget - state.committed)
 
 
 def _never_stop_channels():

@@ -230,17 +230,20 @@ def _orders(name, terms, chance):
     change = chance.choice(changes)
     return chance.choice(
         [
-            [lambda runner: runner.desk.change(name, change, "ops")],
+            [lambda runner: runner.commands.change(name, change, "ops")],
             [_act(name, Campaign.pause), _act(name, Campaign.resume)],
-            [lambda runner: runner.desk.pause_all("ops"), _act(name, Campaign.resume)],
+            [lambda runner: runner.commands.pause_all("ops"), _act(name, Campaign.resume)],
             [_act(name, Campaign.pause_option, option), _act(name, Campaign.resume_option, option)],
-            [lambda runner: runner.desk.change(name, change, "ops"), _act(name, Campaign.resume)],
+            [
+                lambda runner: runner.commands.change(name, change, "ops"),
+                _act(name, Campaign.resume),
+            ],
         ]
     )
 
 
 def _act(name, action, *option):
-    return lambda runner: runner.desk.act(name, lambda c, now: action(c, *option, "ops", now))
+    return lambda runner: runner.commands.act(name, lambda c, now: action(c, *option, "ops", now))
 
 
 def _traceback(error):

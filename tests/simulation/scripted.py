@@ -84,7 +84,7 @@ def serving(database=None, *, tick="1s", settings="", each=1, target=100, budget
 
 
 async def pause(runner):
-    await runner.desk.act("spring", lambda campaign, now: Campaign.pause(campaign, "ops", now))
+    await runner.commands.act("spring", lambda campaign, now: Campaign.pause(campaign, "ops", now))
 
 
 async def set_aside(runner, option):

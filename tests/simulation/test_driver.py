@@ -66,7 +66,7 @@ async def test_an_option_moved_off_a_broken_channel_is_no_longer_set_aside():
     async with serving(bad=Unreachable(), good=Scripted()) as runner:
         await asyncio.sleep(60)
         assert await set_aside(runner, "bad0") == "no route"
-        await runner.desk.change("spring", {"options": {"bad0": {"channel": "good"}}}, "ops")
+        await runner.commands.change("spring", {"options": {"bad0": {"channel": "good"}}}, "ops")
         await asyncio.sleep(5.5)
         assert (await status(runner, "spring"))["options"]["bad0"]["spent"] == "5.00"
 

@@ -5,8 +5,8 @@ import asyncio
 import pytest
 
 from allocator.ports import ONE, ChannelError, Report, Stop
-from allocator.service.ending import until_over
-from allocator.service.runner import DRAIN_SECONDS
+from allocator.service.engine.exit_when_done import until_over
+from allocator.service.engine.runner import DRAIN_SECONDS
 from tests.simulation.scripted import (
     Scripted,
     clock,

@@ -177,22 +177,28 @@ class World:
         sold = sale.conversion
         road = "webhook" if sale.refunded else self._chance.choice(["api", "webhook", "operator"])
         if road == "api":
-            await self._insist(lambda runner: runner.desk.count([sold], "shop"))
+            await self._insist(lambda runner: runner.commands.count([sold], "shop"))
         elif road == "webhook":
-            await self._insist(lambda runner: runner.desk.record([sold], "shop", f"of-{sold.id}"))
+            await self._insist(
+                lambda runner: runner.commands.record([sold], "shop", f"of-{sold.id}")
+            )
         else:
             stray = Unattributed(sold.id, "it names no option", sold.count)
-            await self._insist(lambda runner: runner.desk.record([stray], "shop", None))
-            await self._insist(lambda r: r.desk.assign(sold.id, sold.campaign, sold.option, "ops"))
+            await self._insist(lambda runner: runner.commands.record([stray], "shop", None))
+            await self._insist(
+                lambda r: r.commands.assign(sold.id, sold.campaign, sold.option, "ops")
+            )
         self._acknowledged(sale)
 
     async def _refund(self, sale, delay):
         await asyncio.sleep(delay)
         name = sale.conversion.id
         if sale.acknowledged:
-            await self._insist(lambda runner: runner.desk.retract(name, "shop"))
+            await self._insist(lambda runner: runner.commands.retract(name, "shop"))
         else:
-            await self._insist(lambda runner: runner.desk.record([Retraction(name)], "shop", None))
+            await self._insist(
+                lambda runner: runner.commands.record([Retraction(name)], "shop", None)
+            )
         sale.refund_acknowledged = True
         self._chance.note("refund acknowledged", name)
         self.audit.check_sale(sale)
@@ -230,7 +236,7 @@ class Link(Channel):
 
 
 def _report(account, report, runner):
-    return runner.desk.report(account.campaign, account.option, report, "channel:ads", "ads")
+    return runner.commands.report(account.campaign, account.option, report, "channel:ads", "ads")
 
 
 def _settle(future, result):

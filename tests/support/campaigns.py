@@ -1,15 +1,27 @@
 """Campaigns for tests of the core, with amounts written as people would."""
 
+import msgspec
 from msgspec.structs import replace
 
 from allocator.core.campaign import Campaign
-from allocator.core.events import Configured
+from allocator.core.events import Configured, Event
 from allocator.core.messages import Report
+from allocator.core.models.learned import Learned
 from allocator.core.money import to_micros
 from allocator.core.terms import OptionTerms, Terms
+from allocator.ledger.audit.books import Books
 from allocator.plugins import find_policy
 
-_AMOUNTS = {"target", "budget", "increment", "tick_budget", "max_unspent", "daily_cap", "cap"}
+_AMOUNTS = {
+    "target",
+    "budget",
+    "increment",
+    "tick_budget",
+    "max_unspent",
+    "daily_cap",
+    "cap",
+    "stop_loss",
+}
 
 
 def _in_micros(values):
@@ -44,3 +56,36 @@ def spend(campaign, ticks=1, now=0.0):
             campaign.delivered(event.option, event.number, now)
             funded.append(event.option)
     return funded
+
+
+def from_snapshots(campaign):
+    """The campaign as a restart would find it."""
+
+    def copy(struct):
+        stored = msgspec.json.decode(msgspec.json.encode(struct), type=type(struct))
+        assert stored == struct
+        return stored
+
+    learned = Learned({name: copy(model) for name, model in campaign.learned.models.items()})
+    return Campaign(campaign.name, copy(campaign.state), learned, find_policy)
+
+
+def from_events(campaign):
+    """The campaign folded afresh from its events as they are stored."""
+    first, *rest = msgspec.json.decode(msgspec.json.encode(campaign.unsaved), type=list[Event])
+    learned = Learned()
+    folded = Campaign(campaign.name, learned.open(first), learned, find_policy)
+    for event in rest:
+        folded.apply(event)
+    assert folded.state == campaign.state
+    assert folded.learned.models == campaign.learned.models
+    return folded
+
+
+def faults(campaign):
+    """What the audit's own books make of the campaign's events."""
+    first, *rest = campaign.unsaved
+    books = Books(first)
+    return [fault for event in rest for fault in books.enter(event)] + [
+        *books.compare(campaign.state)
+    ]

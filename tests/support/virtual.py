@@ -24,8 +24,8 @@ from sqlalchemy import StaticPool, create_engine
 
 from allocator.cli.config import check_config
 from allocator.ledger.migrations import migrate
-from allocator.service.api.campaigns import all_statuses
-from allocator.service.runner import Runner
+from allocator.service.engine.runner import Runner
+from allocator.service.http.api.campaigns import all_statuses
 
 EPOCH = datetime(2026, 3, 2, tzinfo=UTC).timestamp()
 
@@ -49,6 +49,14 @@ class VirtualLoop(asyncio.SelectorEventLoop):
 
     def time(self):
         return self._jumping.elapsed
+
+    def run_in_executor(self, executor, work, *arguments):
+        """Work for a thread is done here, or time would jump while it runs."""
+
+        async def inline():
+            return work(*arguments)
+
+        return self.create_task(inline())
 
 
 def now():

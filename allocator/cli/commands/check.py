@@ -18,7 +18,7 @@ def check(config: ConfigFile = DEFAULT_CONFIG) -> None:
 async def _check(path: Path) -> None:
     from allocator.cli.checking import findings
     from allocator.cli.config import load_config
-    from allocator.service.logs import configure_logging
+    from allocator.service.telemetry.logs import configure_logging
 
     configure_logging("warning")
     async for line in findings(load_config(path)):

@@ -115,7 +115,7 @@ async def _restore(file: Path, path: Path) -> list[str]:
     from allocator.ledger.copying import restore
     from allocator.ledger.database import open_database
     from allocator.ledger.sqlite import file_url
-    from allocator.service.editing import RefusedFileError, follow_file
+    from allocator.service.commands.edits import RefusedFileError, follow_file
 
     config = load_config(path)
     if not file.is_file():

@@ -36,7 +36,7 @@ def send(
     url: DaemonUrl = None,
 ) -> None:
     """Post a signed test conversion to a webhook source. It counts like any other."""
-    from adapters.paths import is_one_line
+    from adapters.common.paths import is_one_line
     from allocator.cli.config import check_config
     from allocator.cli.config_file import load_keys
 

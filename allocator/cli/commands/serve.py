@@ -30,9 +30,9 @@ def serve(
 async def _serve(path: Path, exit_when_done: bool) -> bool:
     from allocator.cli.config import load_config
     from allocator.cli.daemon import running, until_either
-    from allocator.service.api.campaigns import all_statuses
-    from allocator.service.ending import until_over
-    from allocator.service.logs import configure_logging
+    from allocator.service.engine.exit_when_done import until_over
+    from allocator.service.http.api.campaigns import all_statuses
+    from allocator.service.telemetry.logs import configure_logging
 
     config = load_config(path)
     configure_logging(config.settings.log_level, config.settings.log_format)

@@ -19,7 +19,10 @@ class Choice(NamedTuple):
 
 
 class Policy(Protocol):
-    """Built afresh at any time, so its choice must depend only on the state and on `now`."""
+    """Built afresh at any time, so its choice must depend only on the state and on `now`.
+
+    A built-in policy that sets `learns` is handed the lifetime cost model as well.
+    """
 
     def __init__(self, state: State) -> None: ...
 

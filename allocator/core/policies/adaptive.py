@@ -1,9 +1,11 @@
-"""Funds the option whose next conversion could plausibly be cheapest. See docs/adaptive.md."""
+"""Funds the option whose next conversion could plausibly be cheapest."""
 
 from math import exp, log1p, sqrt
+from typing import ClassVar
 
-from allocator.core import stopping
-from allocator.core.learning.estimate import Estimator
+from allocator.core.models.lifetime import slowdown
+from allocator.core.models.lifetime.estimate import Estimator
+from allocator.core.models.lifetime.model import LifetimeCosts
 from allocator.core.money import ONE, Micros
 from allocator.core.policies import Choice
 from allocator.core.policies.ranked import Ranked
@@ -17,9 +19,11 @@ _RANKS_PER_NAT = 1e9
 
 
 class Adaptive:
-    def __init__(self, state: State) -> None:
-        self._state = state
-        self._promise, self._peak = _Promise(state), _Peak(state)
+    learns: ClassVar[bool] = True
+
+    def __init__(self, state: State, costs: LifetimeCosts) -> None:
+        self._state, self._costs = state, costs
+        self._promise, self._peak = _Promise(state, costs), _Peak(state)
 
     def offer(self, option: Option) -> None:
         self._promise.offer(option)
@@ -30,7 +34,7 @@ class Adaptive:
         self._peak.withdraw(option)
 
     def pick(self, now: float) -> Choice | None:
-        if stopping.enough_for_now(self._state, now):
+        if slowdown.enough_for_now(self._state, self._costs, now):
             return None
         favourite, laggard = self._promise.pick(now), self._peak.pick(now)
         if favourite is None or laggard is None:
@@ -47,7 +51,7 @@ class Adaptive:
         # earlier increments, which have had no chance to convert.
         most = (GAMMA - 1) * level
         unanswered = state.terms.tick_budget - state.terms.increment
-        return stash - level > min(most, most * state.lessons.bearings.dispersion + unanswered)
+        return stash - level > min(most, most * self._costs.pooled.dispersion + unanswered)
 
 
 class _Promise(Ranked):
@@ -55,9 +59,10 @@ class _Promise(Ranked):
 
     why = "the lowest plausible cost for its next conversion"
 
-    def __init__(self, state: State) -> None:
+    def __init__(self, state: State, costs: LifetimeCosts) -> None:
         super().__init__(state)
-        self._estimator = Estimator(state, state.lessons.bearings)
+        self._costs = costs
+        self._estimator = Estimator(state, self._costs, self._costs.pooled)
         self._unranked: dict[str, Option] = {}
 
     def offer(self, option: Option) -> None:
@@ -69,8 +74,8 @@ class _Promise(Ranked):
 
     def pick(self, now: float) -> Choice | None:
         state = self._state
-        if self._estimator.bearings is not state.lessons.bearings:
-            self._estimator = Estimator(state, state.lessons.bearings)
+        if self._estimator.pooled is not self._costs.pooled:
+            self._estimator = Estimator(state, self._costs, self._costs.pooled)
             self._unranked |= {name: state.options[name] for name in self._ranks}
         self._estimator.prepare(self._unranked.values())
         for option in self._unranked.values():
@@ -79,18 +84,19 @@ class _Promise(Ranked):
         return super().pick(now)
 
     def rank(self, option: Option) -> int:
-        bearings, belief = self._estimator.bearings, self._estimator.belief(option)
+        pooled, belief = self._estimator.pooled, self._estimator.belief(option)
         pending = self.in_flight(option) * exp(-belief.mean)
         mean = belief.mean + log1p(_HOPED_CLIMB * belief.climb * pending)
         # Money in flight will teach us something whatever is done now.
-        variance = 1 / (1 / belief.variance + pending / bearings.dispersion)
+        variance = 1 / (1 / belief.variance + pending / pooled.dispersion)
         # Doubt is worth paying for only as far as the option's share of the rest could settle it.
-        share = bearings.remaining / ONE / len(self._state.options)
-        optimism = sqrt(variance * log1p(variance * share / bearings.dispersion))
+        share = pooled.remaining / ONE / len(self._state.options)
+        optimism = sqrt(variance * log1p(variance * share / pooled.dispersion))
         return round((mean - optimism) * _RANKS_PER_NAT)
 
     def in_flight(self, option: Option) -> int:
-        return max(0, option.committed - round(self._estimator.belief(option).matured))
+        included = option.committed - option.excluded_spend
+        return max(0, included - round(self._estimator.belief(option).matured))
 
 
 class _Peak(Ranked):

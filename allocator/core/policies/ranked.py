@@ -1,4 +1,4 @@
-"""The thesis's online policies. Each funds the option with the lowest rank, ties going by name."""
+"""The thesis's online policies. Each funds the option with the lowest rank, and then by name."""
 
 from abc import ABC, abstractmethod
 from hashlib import blake2b
@@ -8,6 +8,8 @@ from typing import ClassVar
 from allocator.core.money import ONE
 from allocator.core.policies import Choice
 from allocator.core.state import Option, State
+
+_BEYOND_ANY_SUM = 2**80
 
 
 class Ranked(ABC):
@@ -52,7 +54,9 @@ class BalGreedy(Ranked):
     why = "the smallest stash"
 
     def rank(self, option: Option) -> int:
-        return option.stash
+        # Ties go to the option that has had the least. When every increment converts, all stashes
+        # are zero, and the first name would otherwise get all the money.
+        return option.stash * _BEYOND_ANY_SUM + option.committed - option.excluded_spend
 
     def _choose(self, option: Option) -> Choice:
         return Choice(option, self.why, level=option.stash)
@@ -62,14 +66,14 @@ class Uniform(Ranked):
     why = "the least money"
 
     def rank(self, option: Option) -> int:
-        return option.committed
+        return option.committed - option.excluded_spend
 
 
 class RoundRobin(Ranked):
     why = "the fewest conversions"
 
     def rank(self, option: Option) -> int:
-        return option.conversions // ONE
+        return option.included_conversions // ONE
 
 
 class RandomArm(Ranked):

@@ -12,7 +12,7 @@ from functools import partial
 from math import sqrt
 from statistics import fmean, stdev
 
-from tests.benchmarks.policies.peers import PEERS
+from tests.benchmarks.policies.peers import PEERS, learner
 from tests.benchmarks.policies.suites import FIRST_SEED, MAIN, SUITES
 
 OURS = ("adaptive", "balgreedy", "uniform")
@@ -20,7 +20,7 @@ TUNING_SEEDS = range(4)
 
 
 def overheads(kept, suite, policy, seeds, memory=None):
-    build = partial(PEERS[policy], memory=memory) if policy in PEERS else policy
+    build = learner(PEERS[policy], memory) if policy in PEERS else policy
     keys = {seed: f"{policy}/{memory}/{suite}/{seed}" for seed in seeds}
     for seed, key in keys.items():
         if key not in kept:

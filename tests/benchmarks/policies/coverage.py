@@ -9,7 +9,7 @@ import argparse
 from collections import defaultdict
 from statistics import fmean
 
-from allocator.core import forecast
+from allocator.core.models.lifetime import forecast
 from allocator.core.money import ONE
 from tests.benchmarks.policies.suites import FIRST_SEED, SUITES
 
@@ -20,13 +20,14 @@ def hits(suite, policy, seed):
     """By what was estimated, whether each interval held."""
     campaign, market, ticks = suite.start(seed, policy)
     state, stages = campaign.state, list(STAGES)
+    model = campaign.learned.lifetime
     found, asked = defaultdict(list), {}
     for tick in ticks:
         campaign.unsaved.clear()
         if stages and state.conversions >= stages[0] * state.terms.target:
-            asked[stages.pop(0)] = state.spent, forecast.prospect(state, tick + 1.0).cost
-            bearings = forecast.rough_bearings(state)
-            costs = forecast.next_costs(state, state.options.values(), bearings)
+            asked[stages.pop(0)] = state.spent, forecast.project(state, model, tick + 1.0).cost
+            pooled = forecast.rough_estimates(state, model)
+            costs = forecast.next_costs(state, model, state.options.values(), pooled)
             for name, cost in costs.items():
                 found["next"].append(cost.low <= market.mean(name, tick) * ONE <= cost.high)
     for stage, (spent, cost) in asked.items():

@@ -9,7 +9,7 @@ from math import inf, log, sqrt
 
 import numpy as np
 
-from allocator.core import stopping
+from allocator.core.models.lifetime import slowdown
 from allocator.core.money import ONE
 from allocator.core.policies import Choice
 
@@ -35,7 +35,7 @@ class Peer:
         self.offered.discard(option.name)
 
     def pick(self, now):
-        if stopping.enough_for_now(self.state, now):
+        if slowdown.enough_for_now(self.state, self.costs, now):
             return None
         names = [name for name in self.names if name in self.offered]
         return Choice(self.state.options[self.choose(names)], "its turn") if names else None
@@ -218,3 +218,15 @@ PEERS = {
     "raw-ucb": RawUCB,
     "marketer": Marketer,
 }
+
+
+def learner(peer, memory):
+    """Builds a peer with the campaign's model, so that it stops in time as `adaptive` does."""
+
+    def build(state, costs):
+        built = peer(state, memory)
+        built.costs = costs
+        return built
+
+    build.learns = True
+    return build

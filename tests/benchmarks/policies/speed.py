@@ -14,7 +14,7 @@ from mabwiser.mab import MAB, LearningPolicy
 
 from allocator.core.events import Converted
 from allocator.core.money import ONE
-from allocator.service import outlook
+from allocator.service.views import forecast as forecast_view
 from tests.adaptive.markets import Market, line, open_campaign, play
 
 ROUNDS, STEPS = 20, 200
@@ -37,9 +37,9 @@ def mabwiser(k):
 
 
 def conversions(campaign):
-    state, name = campaign.state, next(iter(campaign.state.options))
+    name = next(iter(campaign.state.options))
     while True:
-        yield state.apply(Converted(1e4, name, "id", ONE, "bench", clicked_at=9e3))
+        yield campaign.apply(Converted(1e4, name, "id", ONE, "bench", clicked_at=9e3))
 
 
 def microseconds(loops):
@@ -66,7 +66,7 @@ def main():
         print(f"{name:40}{each:8.1f} µs")
     for which in ("first", "again"):
         began = process_time()
-        outlook.next_costs(big, 0.0)
+        forecast_view.next_costs(big, 0.0)
         print(f"{f'10,000 next costs, {which}':40}{1e3 * (process_time() - began):8.1f} ms")
 
 

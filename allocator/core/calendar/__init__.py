@@ -1,0 +1,1 @@
+"""Days, periods, the day's plan and its pace."""

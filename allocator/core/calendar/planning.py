@@ -1,0 +1,291 @@
+"""Asks the daily planner for the day's budgets, and holds its answer to the books' limits.
+
+    draft = prepare(state, learned)            quick, and reads the campaign
+    answer = solve(draft)                      slow, and safe in another thread
+    event = conclude(state, draft, answer)     quick
+
+The day's money is what the period has left, spread evenly over its remaining spending days. After
+a shortfall it climbs by `max_change` a day, to at most twice the period's own pace.
+"""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from datetime import date
+from math import inf
+
+from allocator.core import events
+from allocator.core.calendar import dates, pacing
+from allocator.core.calendar.bounds import Bounds, bounds
+from allocator.core.models.learned import Learned
+from allocator.core.models.response.inputs import DayPlan, OptionRequest, PlanRequest, Range
+from allocator.core.money import ONE, Micros, apportion, format_money
+from allocator.core.state import State
+from allocator.core.terms import Calendar
+
+_MOST_PACE = 2
+# A fall in the day's money that `max_change` needs more days than this for is taken at once.
+_DAYS_TO_SLOW = 3
+_RECENT_DAYS = 3
+_USUAL_DAYS = 7
+
+
+@dataclass(frozen=True, slots=True)
+class Draft:
+    """`basis` tells whether the campaign is still as the draft found it.
+
+    `kept` is the split of a day that is planned a second time, if it still fits. `standing` is
+    what stays in force while changes wait for approval.
+    """
+
+    basis: object
+    request: PlanRequest
+    bounds: dict[str, Bounds]
+    previous: dict[str, Micros | None]
+    kept: dict[str, Micros]
+    standing: dict[str, Micros]
+    pace: Micros
+    left: Micros
+    most: Micros
+    notes: tuple[str, ...]
+
+
+def is_due(state: State) -> bool:
+    if not state.period or state.phase not in events.ACTIVE or state.is_day_off:
+        return False
+    if state.todays_plan:
+        return state.plan_outdated
+    options = state.options.values()
+    if pacing.is_shadow(state):
+        return any(o.calendar and o.calendar.account_budget is not None for o in options)
+    return not all(pacing.awaits_takeover(state, option) for option in options)
+
+
+def basis(state: State) -> object:
+    stops = [
+        (o.paused_by, o.exhausted, pacing.awaits_takeover(state, o)) for o in state.options.values()
+    ]
+    return state.day, state.terms, state.plan_number, stops, len(state.exclusions)
+
+
+def prepare(state: State, learned: Learned) -> Draft:
+    terms, calendar, period, today = state.terms, state.terms.calendar, state.period, state.day
+    if not (calendar and period and today):
+        raise ValueError("only a calendar campaign has a plan")
+    days_left = max(1, dates.spending_days(today, period.last, calendar.weekdays))
+    left, results = pacing.left_this_morning(state), learned.daily
+    days = {o.name: results.days(state, o) for o in state.options.values()}
+    limits = {
+        o.name: bounds(state, o, results.recent_spend(state, o, _RECENT_DAYS))
+        for o in state.options.values()
+    }
+    previous = _previous(state)
+    pace, edited = _pace(state, calendar, period, today, left // days_left, days_left)
+    most = min(left, _MOST_PACE * pace, terms.daily_cap or left)
+    even = min(left // days_left, most)
+    start = _rescaled(state, calendar, previous, limits, even, days_left, edited=edited)
+    # The split moves once a day. A second plan on the same day only fits it to the new limits.
+    is_second = state.todays_plan is not None and not pacing.is_shadow(state)
+    max_change = 0.0 if is_second else calendar.max_change
+    money = min(max(even, _least_reachable(start, limits, max_change, even)), most)
+    request = PlanRequest(
+        today=today,
+        options={
+            name: OptionRequest(
+                days[name],
+                None if start[name] is None else (start[name] or 0) / ONE,
+                limit.least / ONE,
+                inf if limit.most is None else limit.most / ONE,
+            )
+            for name, limit in limits.items()
+        },
+        money=money / ONE,
+        most_money=(money if is_second else most) / ONE,
+        money_left=left / ONE,
+        days_left=days_left,
+        unit=terms.unit,
+        objective=calendar.objective,
+        max_change=max_change,
+        mean_delay_days=(terms.expected_delay_seconds or 0) / dates.DAY_SECONDS,
+        spent=(state.budget - left) / ONE,
+        conversions=state.in_period.conversions / ONE,
+        value=state.in_period.value / ONE,
+        target=state.target / ONE if terms.has_target else None,
+        max_cpa=calendar.max_cpa / ONE if calendar.max_cpa else None,
+        min_roas=calendar.min_roas,
+    )
+    standing = {}
+    if calendar.approve_changes and terms.plans_options and not pacing.is_shadow(state):
+        for name, budget in previous.items():
+            usual = [each.spend for each in days[name][-_USUAL_DAYS:]] or [0.0]
+            standing[name] = round(sum(usual) / len(usual) * ONE) if budget is None else budget
+    notes = _notes(state, left, days_left, most)
+    kept = {n: each or 0 for n, each in start.items()} if is_second and _fits(start, limits) else {}
+    return Draft(basis(state), request, limits, previous, kept, standing, pace, left, most, notes)
+
+
+def solve(draft: Draft) -> DayPlan:
+    # Imported here so that a daemon with no calendar campaign never loads NumPy for it.
+    from allocator.core.models.response.planner import plan_day
+
+    return plan_day(draft.request)
+
+
+def conclude(state: State, draft: Draft, answer: DayPlan, now: float) -> events.Planned:
+    calendar, earlier = state.terms.calendar or Calendar(), state.todays_plan
+    wanted = {name: round(answer.options[name].budget * ONE) for name in draft.bounds}
+    proposed = _within(draft.kept or wanted, draft.bounds, draft.most, calendar.step)
+    in_force = proposed
+    if draft.standing:
+        most = min(draft.left, state.terms.daily_cap or draft.left)
+        in_force = _within(draft.standing, draft.bounds, most, calendar.step)
+    options = {}
+    for name, limit in draft.bounds.items():
+        own, before = answer.options[name], earlier.options.get(name) if earlier else None
+        reason, previous = limit.held or own.reason, draft.previous[name]
+        if before and not (before.held or limit.held or pacing.is_shadow(state)):
+            previous = before.previous
+            if before.proposed is not None and in_force[name] == before.budget:
+                # What waits for approval still does, though the plan was made again.
+                proposed = proposed | {name: min(before.proposed, limit.most or before.proposed)}
+            is_same = proposed[name] in (before.budget, before.proposed)
+            reason = before.reason if is_same else "It was fitted to a change made today."
+        if limit.capacity and previous:
+            previous = min(previous, limit.capacity)
+        options[name] = events.OptionPlan(
+            budget=in_force[name],
+            reason=reason,
+            previous=previous,
+            proposed=None if proposed[name] == in_force[name] else proposed[name],
+            marginal_cpa=_estimate(own.marginal_cpa),
+            held=limit.held is not None,
+        )
+    return events.Planned(
+        at=now,
+        day=draft.request.today,
+        options=options,
+        pace=draft.pace,
+        budget=state.budget,
+        days_left=draft.request.days_left,
+        notes=(*draft.notes, *answer.notes),
+        tracking=answer.tracking,
+        conversions=_estimate(answer.conversions),
+    )
+
+
+def _previous(state: State) -> dict[str, Micros | None]:
+    """The budget that each option moves from: its account's own, until it has had one of ours."""
+    previous = {}
+    for name, option in state.options.items():
+        last = state.plan.options.get(name) if state.plan else None
+        if option.calendar and option.terms.paces_itself and not option.last_number:
+            previous[name] = option.calendar.account_budget or None
+        else:
+            previous[name] = (last.previous if last.held else last.budget) if last else None
+    return previous
+
+
+def _pace(
+    state: State,
+    calendar: Calendar,
+    period: events.PeriodSet,
+    today: date,
+    even: Micros,
+    days_left: int,
+) -> tuple[Micros, bool]:
+    """The period's own daily money, and whether an operator has changed it since the last plan."""
+    plan = state.plan
+    days = period.days if state.in_period.base < 0 else period.joined_days
+    usual = -(-state.budget // max(1, days))
+    if plan is None or not period.first <= plan.day <= today:
+        return usual, False
+    if plan.days_left != dates.spending_days(plan.day, period.last, calendar.weekdays):
+        return max(usual, even), True
+    added = (state.budget - plan.budget) // days_left
+    return max(usual, plan.pace + added), state.budget != plan.budget
+
+
+def _rescaled(
+    state: State,
+    calendar: Calendar,
+    previous: Mapping[str, Micros | None],
+    limits: Mapping[str, Bounds],
+    even: Micros,
+    days_left: int,
+    *,
+    edited: bool,
+) -> dict[str, Micros | None]:
+    """Operators, caps and stops override `max_change`: the split is kept, and its sum jumps."""
+    free = {
+        name: min(budget, limits[name].most or budget)
+        for name, budget in previous.items()
+        if budget and not limits[name].held
+    }
+    total, plan = sum(free.values()), state.plan
+    room = max(0, even - sum(limit.most or 0 for limit in limits.values() if limit.held))
+    steps = min(_DAYS_TO_SLOW, max(1, days_left // _DAYS_TO_SLOW))
+    wanted = total
+    if (
+        total * (1 - calendar.max_change) ** steps > room
+        or (edited and total > room)
+        or (edited and not (state.terms.has_target or calendar.max_cpa or calendar.min_roas))
+    ):
+        wanted = room
+    elif plan and any(each.held != bool(limits[n].held) for n, each in plan.options.items()):
+        wanted = min(room, sum(each.budget for each in plan.options.values()) or total)
+        # A platform restarts its learning after a large raise, which is too dear for this.
+        if any(state.options[name].terms.paces_itself for name in free):
+            wanted = min(wanted, total)
+    scaled = {name: budget * wanted // total for name, budget in free.items()}
+    return {**previous, **scaled}
+
+
+def _least_reachable(
+    start: Mapping[str, Micros | None], limits: Mapping[str, Bounds], change: float, even: Micros
+) -> Micros:
+    """The smallest sum that the options can come down to in one day."""
+    moving = (budget for name, budget in start.items() if budget and not limits[name].held)
+    return sum(max(0, budget - round(max(change * budget, even / 100))) for budget in moving)
+
+
+def _fits(start: Mapping[str, Micros | None], limits: Mapping[str, Bounds]) -> bool:
+    """Whether every option has a budget already, and within its limits."""
+    return all(
+        limit.held or ((own := start[name]) is not None and limit.least <= own)
+        for name, limit in limits.items()
+    )
+
+
+def _within(
+    wanted: Mapping[str, Micros], limits: Mapping[str, Bounds], most: Micros, step: Micros
+) -> dict[str, Micros]:
+    """Whatever a model asks for, no budget passes its own limit, nor their sum the day's."""
+    caps = {name: most if limit.most is None else limit.most for name, limit in limits.items()}
+    amounts = {name: max(0, min(wanted[name], caps[name])) for name in limits}
+    total = min(round(sum(amounts.values()) / step) * step, most)
+    # Steps that are large beside the budgets would round whole options away.
+    unit = step if total >= 100 * step else 1
+    shares = apportion(total // unit, amounts)
+    return {name: min(share * unit, caps[name]) for name, share in shares.items()}
+
+
+def _notes(state: State, left: Micros, days_left: int, most: Micros) -> tuple[str, ...]:
+    terms = state.terms
+    ticks = max(1, int(dates.DAY_SECONDS / max(terms.tick_seconds, 1)))
+    holders = {
+        "The daily cap": terms.daily_cap,
+        "The tick budget": terms.tick_budget * ticks,
+        "Catching up at no more than twice the usual pace": most,
+    }
+    cause, daily = min(((k, v) for k, v in holders.items() if v is not None), key=lambda x: x[1])
+    if (short := left - daily * days_left) <= state.budget // 200:
+        return ()
+    return (
+        f"{cause} allows {format_money(daily)} {terms.unit} a day, so about "
+        f"{format_money(round(short, -4))} {terms.unit} of the budget will be left unspent.",
+    )
+
+
+def _estimate(found: Range | None) -> events.Estimate | None:
+    if found is None or not found.high < 1e12:
+        return None
+    return round(found.value * ONE), round(found.low * ONE), round(found.high * ONE)

@@ -1,0 +1,89 @@
+"""Turns what channels and sources tell into events, keeping only what is news."""
+
+from operator import attrgetter
+
+from allocator.core import events
+from allocator.core.errors import InputError
+from allocator.core.messages import Report
+from allocator.core.models.daily import oldest_kept
+from allocator.core.models.learned import Learned
+from allocator.core.money import Micros
+from allocator.core.news import Conversion
+from allocator.core.state import Option, State
+from allocator.core.terms import DayTotals, Terms
+
+# Overdelivery is recorded as reported, but this many budgets on one option is a unit mistake.
+_ABSURD_BUDGETS = 100
+
+# A conversion's fields go into its event by name, so a new one needs only declaring in both.
+_CARRIED = [f for f in events.Converted.__struct_fields__ if f in Conversion.__struct_fields__]
+_carried = attrgetter(*_CARRIED)
+
+
+def converted(terms: Terms, conversion: Conversion, source: str, now: float) -> events.Converted:
+    value = conversion.value
+    worth = None if value is None else terms.worth(value, conversion.currency)
+    fields = dict(zip(_CARRIED, _carried(conversion), strict=True))
+    return events.Converted(now, source=source, worth=worth, **fields)
+
+
+def check(state: State, report: Report) -> None:
+    if not 0 <= report.spent_total <= _ABSURD_BUDGETS * state.terms.budget:
+        raise InputError(f"must be from 0 to {_ABSURD_BUDGETS} times the budget", "spent_total")
+    for field in ("conversions_total", "value_total", "daily_budget"):
+        if (getattr(report, field) or 0) < 0:
+            raise InputError("must not be negative", field)
+    if any(min(day.spend, day.conversions or 0, day.value or 0) < 0 for day in report.days):
+        raise InputError("must hold no negative figure", "days")
+
+
+def news_in(
+    state: State, learned: Learned, option: Option, report: Report, now: float, by: str | None
+) -> events.Reported | None:
+    """A report whose spend is below the ledger's was overtaken by a later one, unless restated."""
+    current = report.restated or report.spent_total >= option.spent
+    spent = report.spent_total if current else option.spent
+    exhausted = bool(current and report.exhausted and not option.exhausted)
+    count = _changed(report.conversions_total, option.reported_conversions, report.restated)
+    # Refunds lower the value, which a report that is certainly the newest may say unasked.
+    may_fall = report.restated or report.spent_total > option.spent
+    value = _changed(report.value_total, option.reported_value, may_fall)
+    days: tuple[DayTotals, ...] = ()
+    period, budget = None, None
+    if option.calendar and current:
+        days, period = _dated(state, learned, option, report) if report.days else ((), None)
+        budget = _changed(report.daily_budget, option.calendar.account_budget, may_fall=True)
+    # Later increments may have caught up with an overdelivery, which the same total shows.
+    caught_up = current and option.overdelivered > max(0, spent - option.authorized_total)
+    moved = spent != option.spent or (count, value, budget) != (None, None, None)
+    if not (moved or exhausted or caught_up or days):
+        return None
+    fell_at = None if count is None else report.converted_at_spend
+    return events.Reported(
+        now, option.name, spent, count, fell_at, exhausted, value, days, period, budget, by
+    )
+
+
+def _changed(told: Micros | None, known: Micros | None, may_fall: bool) -> Micros | None:
+    is_old = told is None or told == known or (told < (known or 0) and not may_fall)
+    return None if is_old else told
+
+
+def _dated(
+    state: State, learned: Learned, option: Option, report: Report
+) -> tuple[tuple[DayTotals, ...], events.DatedTotals | None]:
+    """The days that have changed, and what the present day and period then come to."""
+    if not (option.calendar and state.period and (today := state.day)):
+        return (), None
+    own, totals = learned.daily.of(option), option.calendar.period
+    told = {each.day: each for each in report.days if oldest_kept(today) <= each.day <= today}
+    changed = tuple(each for day, each in told.items() if own.merged(each) != own.days.get(day))
+    spent, count, value = option.spent - totals.base, totals.conversions, totals.value
+    for each in changed:
+        if each.day >= state.period.first:
+            old, new = own.days.get(each.day) or DayTotals(each.day, 0), own.merged(each)
+            spent += new.spend - old.spend
+            count += (new.conversions or 0) - (old.conversions or 0)
+            value += (new.value or 0) - (old.value or 0)
+    latest = told.get(today) or own.days.get(today)
+    return changed, events.DatedTotals(latest.spend if latest else 0, max(0, spent), count, value)

@@ -1,0 +1,1 @@
+"""What the ledger keeps about single conversions, outside any campaign's events."""

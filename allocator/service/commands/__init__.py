@@ -1,0 +1,1 @@
+"""What operators, channels and sources ask of the ledger."""

@@ -1,0 +1,68 @@
+"""Writes a scrape a little at a time: for many campaigns it is slow, and ticks cannot wait."""
+
+import asyncio
+from collections.abc import Iterator
+from contextlib import suppress
+
+from prometheus_client import generate_latest
+from prometheus_client.core import GaugeMetricFamily
+from prometheus_client.registry import Collector
+
+from allocator.ledger.conversions.ids import count_waiting
+from allocator.ledger.writer import TURN_SECONDS
+from allocator.ports import UnavailableError
+from allocator.service.engine.runner import Runner
+from allocator.service.telemetry.gauges import GAUGES, Sample, batches
+
+_LEDGER_SECONDS = 2
+# A commit takes many rounds of the event loop, and `sleep(0)` would give it only one.
+_REST_SECONDS = TURN_SECONDS / 4
+_SAMPLES_PER_SLICE = 250
+
+
+class Scraper:
+    def __init__(self, runner: Runner) -> None:
+        self._runner = runner
+        self._waiting: dict[str, int] = {}
+        self._one_at_a_time = asyncio.Lock()
+
+    async def scrape(self) -> bytes:
+        # A scrape matters most when the database is away, so it goes on with the last known counts.
+        with suppress(UnavailableError, TimeoutError):
+            async with asyncio.timeout(_LEDGER_SECONDS):
+                self._waiting = await self._runner.ledger.read(count_waiting)
+        async with self._one_at_a_time:
+            clock = asyncio.get_running_loop().time
+            parts, rested_at = [], clock()
+            for part in self._parts():
+                parts.append(part)
+                if clock() - rested_at > TURN_SECONDS:
+                    await asyncio.sleep(_REST_SECONDS)
+                    rested_at = clock()
+        return b"".join(parts)
+
+    def _parts(self) -> Iterator[bytes]:
+        """The text, in pieces that are each quick to make. Gathering makes empty ones."""
+        yield generate_latest(self._runner.metrics.registry)
+        families: dict[str, list[Sample]] = {name: [] for name in GAUGES}
+        for batch in batches(self._runner, self._waiting):
+            for sample in batch:
+                families[sample[0]].append(sample)
+            yield b""
+        for name, samples in families.items():
+            heading = generate_latest(_Slice(name, []))
+            yield heading
+            for start in range(0, len(samples), _SAMPLES_PER_SLICE):
+                some = samples[start : start + _SAMPLES_PER_SLICE]
+                yield generate_latest(_Slice(name, some)).removeprefix(heading)
+
+
+class _Slice(Collector):
+    def __init__(self, name: str, samples: list[Sample]) -> None:
+        labels, about = GAUGES[name]
+        self._family = GaugeMetricFamily(f"allocator_{name}", about, labels=labels)
+        for _, values, number in samples:
+            self._family.add_metric(values, number)
+
+    def collect(self) -> Iterator[GaugeMetricFamily]:
+        yield self._family

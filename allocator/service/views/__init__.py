@@ -1,0 +1,1 @@
+"""A campaign as people see it: its status and forecast."""
