@@ -1,15 +1,16 @@
 """What the advertiser really paid for the first conversions of a report."""
 
 from collections import Counter, defaultdict
-from collections.abc import Iterable, Mapping
-from datetime import datetime
-from typing import NamedTuple, TypeAlias
+from collections.abc import Mapping
+from datetime import datetime, timedelta
+from typing import NamedTuple
 
 from allocator.core.money import ONE, Micros
 from allocator.lab.outcome import Tally, milestones
+from allocator.lab.subject import Periods
 
-# Each option's (start, spend, conversions, value). A report with no dates has no starts.
-Periods: TypeAlias = Mapping[str, Iterable[tuple[datetime | None, Micros, Micros, Micros | None]]]
+# An option that ran all along could have been paid sooner for what it sold a little later.
+_GRACE = timedelta(days=7)
 
 
 class Actual(NamedTuple):
@@ -18,6 +19,8 @@ class Actual(NamedTuple):
     by_option: Mapping[str, Micros]
     curve: list[Tally]
     dated: bool
+    # The start of the period in which the target was reached.
+    reached: datetime | None = None
 
     @property
     def spent(self) -> Micros:
@@ -43,6 +46,21 @@ def actually_paid(periods: Periods, target: int) -> Actual | None:
         for name, own_spend, _ in rows[start]:
             by_option[name] += own_spend if ahead else own_spend * (target * ONE - bought) // count
         if not ahead:
-            return Actual(by_option, curve, len(dates) > 1)
+            return Actual(by_option, curve, len(dates) > 1, start)
         spent, bought = spent + spend, bought + count
     return None
+
+
+def paid_by(periods: Periods, reached: datetime) -> dict[str, Micros]:
+    """The most that each option could have been paid at the report's costs, up to `reached`."""
+    spends = {
+        name: [(start, spend) for start, spend, *_ in own if start and spend]
+        for name, own in periods.items()
+    }
+    opening = min((start for own in spends.values() for start, _ in own), default=reached)
+    paid = {}
+    for name, own in spends.items():
+        all_along = any(start - opening < timedelta(days=1) for start, _ in own)
+        end = reached + _GRACE if all_along else reached
+        paid[name] = sum(spend for start, spend in own if start <= end)
+    return paid

@@ -1,17 +1,17 @@
 """Several policies on one history, beside the optimum and what was really paid."""
 
 from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 from functools import cached_property, partial
 from typing import TypeAlias
 
-from allocator.core.costs import Instance
 from allocator.core.money import Micros, format_money
-from allocator.lab.actual import Actual, Periods, actually_paid
+from allocator.lab.actual import Actual, actually_paid, paid_by
 from allocator.lab.discrete import Pace
 from allocator.lab.offline import optimum
 from allocator.lab.outcome import Tally, TooLargeError, check_target
 from allocator.lab.runs import BUILT_IN, Run, check_policy, run_policy
+from allocator.lab.subject import Subject
 
 # Told which policy is running, and how many conversions it has so far.
 Watcher: TypeAlias = Callable[[str, int], None]
@@ -31,18 +31,6 @@ class Question:
             check_policy(policy)
 
 
-@dataclass(frozen=True, slots=True)
-class Subject:
-    """The history to replay. `columns` and `warnings` are its reader's."""
-
-    name: str
-    instance: Instance
-    periods: Periods = field(default_factory=dict)
-    unit: str | None = None
-    columns: Mapping[str, str | None] = field(default_factory=dict)
-    warnings: Sequence[str] = ()
-
-
 @dataclass(frozen=True)
 class Comparison:
     subject: Subject
@@ -54,6 +42,14 @@ class Comparison:
     @cached_property
     def actual(self) -> Actual | None:
         return actually_paid(self.subject.periods, self.question.target)
+
+    def out_of_time(self, run: Run) -> Micros:
+        """What a run spent on conversions that were not on offer while the real campaign ran."""
+        if not (self.actual and self.actual.reached):
+            return 0
+        on_offer = paid_by(self.subject.periods, self.actual.reached)
+        tallies = run.outcome.options.items()
+        return sum(max(0, tally.spent - on_offer.get(name, 0)) for name, tally in tallies)
 
     @cached_property
     def least(self) -> Micros | None:

@@ -5,13 +5,16 @@ from typing import Literal, NamedTuple
 
 from allocator.core.money import ONE, Micros, format_money
 from allocator.lab.comparison import Comparison
-from allocator.lab.runs import OFFLINE
+from allocator.lab.runs import OFFLINE, Run
 
 REALLY_PAID = "really paid"
 ASSUMPTION = (
-    "A replay assumes that each option would have sold its conversions at the same costs, in the "
-    "same order, whenever the money came. It is an estimate, not a promise."
+    "This is the thesis's replay, which has no calendar. A replay assumes that each option would "
+    "have sold its conversions at the same costs, in the same order, whenever the money came. To "
+    "learn what you could have gained, leave out --target."
 )
+_NO_CLAIM = "no claim"
+_NEGLIGIBLE = 0.01  # of a run's cost
 
 _MEANINGS = {
     "balgreedy": "Funds the option that has been paid least since its last conversion.",
@@ -48,10 +51,11 @@ def lines(comparison: Comparison) -> list[Line]:
         meaning = "Your spend until you had as many." if actual.dated else "At your average cost."
         found.append(Line(REALLY_PAID, "actual", meaning, figures))
     in_ticks = comparison.question.pace is not None
-    for policy, outcome, _ in sorted(
-        comparison.runs, key=lambda run: (run.policy in OFFLINE, run.outcome.spent)
-    ):
+    for run in sorted(comparison.runs, key=lambda run: (run.policy in OFFLINE, run.outcome.spent)):
+        policy, outcome, _ = run
         figures = _figures(comparison, outcome.spent, outcome.conversions)
+        if "vs really paid" in figures and _objection(comparison, run):
+            figures["vs really paid"] = _NO_CLAIM
         if in_ticks or outcome.conversions < target:
             figures["reached"] = f"{outcome.conversions:,}"
         if in_ticks and outcome.ticks:
@@ -81,12 +85,6 @@ def setting(comparison: Comparison) -> str:
     return f"{', '.join(parts)}."
 
 
-def columns(comparison: Comparison) -> str | None:
-    """Which of a report's columns were taken for what, so that a wrong choice shows."""
-    chosen = [f'"{name}" as {role}' for role, name in comparison.subject.columns.items() if name]
-    return f"Read {', '.join(chosen)}." if chosen else None
-
-
 def answer(comparison: Comparison) -> str | None:
     """The first live policy asked for, not the luckiest, against what was really paid."""
     target = comparison.question.target
@@ -96,6 +94,8 @@ def answer(comparison: Comparison) -> str | None:
     spent, actual, least = run.outcome.spent, comparison.actual, comparison.least
     unit = f" {comparison.subject.unit}" if comparison.subject.unit else ""
     opening = f"In this replay {run.policy} pays {money(spent)}{unit}"
+    if objection := _objection(comparison, run):
+        return f"{opening}. That cannot be set against what you paid: {objection}."
     if actual:
         bought = _counted(target, "conversion")
         which = f"your first {bought}" if actual.dated else f"{bought} on average"
@@ -118,7 +118,27 @@ def cautions(comparison: Comparison) -> list[str]:
             f"{money(lost)} of what you paid went to options with no whole conversion in the "
             "report. A replay spends nothing on those, which flatters every policy."
         )
+    if any(_objection(comparison, run) for run in comparison.runs):
+        found.append(
+            f'"{_NO_CLAIM.capitalize()}" marks a cost that looks lower than yours, but counts on '
+            "options at times when the report does not show them on offer."
+        )
     return found
+
+
+def _objection(comparison: Comparison, run: Run) -> str | None:
+    """Why a run that paid less than the advertiser has not shown that it could be done."""
+    actual, spent = comparison.actual, run.outcome.spent
+    if not actual or spent >= actual.spent:
+        return None
+    if not actual.dated:
+        return "the report has one period, so it does not show which options ran at the same time"
+    if (outside := comparison.out_of_time(run)) > _NEGLIGIBLE * spent:
+        return (
+            f"{money(outside)} of it went to options outside their real dates, for conversions "
+            f"that came only after you had reached the target on {actual.reached:%Y-%m-%d}"
+        )
+    return None
 
 
 def _counted(count: float, noun: str) -> str:

@@ -4,8 +4,9 @@ from playwright.sync_api import sync_playwright
 from allocator import backtest
 from allocator.core.costs import Costs
 from allocator.core.money import ONE
-from allocator.lab.comparison import Question, Subject, compare
+from allocator.lab.comparison import Question, compare
 from allocator.lab.page.series import chart_data
+from allocator.lab.subject import Subject
 from tests.lab.instances import write_instance
 from tests.support.processes import require
 

@@ -4,14 +4,16 @@ const COLOURS = [
   "#0072b2", "#e69f00", "#009e73", "#cc79a7", "#56b4e9",
   "#d55e00", "#7b52ab", "#b5b000", "#8c564b", "#9aa3af",
 ];
-const INK = "#1c2430";
+const themed = (name) => getComputedStyle(document.documentElement).getPropertyValue(name);
+const INK = themed("--ink");
 const OPTIONS_AT_FIRST = 8;
 const LONGEST_LABEL = 40;
 
 Chart.defaults.animation = false;
 Chart.defaults.maintainAspectRatio = false;
 Chart.defaults.locale = "en";
-Chart.defaults.color = "#505a68";
+Chart.defaults.color = themed("--muted");
+Chart.defaults.borderColor = themed("--rule");
 Chart.defaults.plugins.legend.position = "bottom";
 Chart.defaults.plugins.legend.labels.boxWidth = 24;
 
@@ -119,3 +121,6 @@ for (const article of document.querySelectorAll("article")) {
   more.hidden = !data.options.length;
   more.ontoggle = () => data.options.splice(0).forEach((option) => addOption(more, option, cost));
 }
+
+// A canvas keeps the colours that it was drawn in.
+matchMedia("(prefers-color-scheme: dark)").onchange = () => location.reload();
