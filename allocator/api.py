@@ -186,6 +186,8 @@ def read_subject(file: str | PathLike[str], hints: Hints) -> Subject:
         history.grain,
         history.dates,
         history.stopped,
+        history.other_results,
+        history.last_day,
     )
 
 

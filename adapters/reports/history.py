@@ -1,6 +1,6 @@
 """What each option was paid and what it yielded, whichever file or API told us."""
 
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Collection, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from datetime import date, datetime, time
 from operator import attrgetter, itemgetter
@@ -54,6 +54,10 @@ class History:
     dates: Mapping[str, Dates] = field(default_factory=dict)
     # The options that are switched off, each with the report's word for it.
     stopped: Mapping[str, str] = field(default_factory=dict)
+    # The options whose latest spend went on another kind of result than the chosen one.
+    other_results: Collection[str] = ()
+    # The last day that has a row, with or without spend.
+    last_day: date | None = None
 
     def daily_rows(self) -> list[dict[str, Any]]:
         """In order of date, and in whole units: the rows that `Engine` and `predict` take."""

@@ -148,7 +148,19 @@ def _history(
         grain=spans.grain,
         dates=spans.dates,
         stopped={name: word for name, word in stopped.items() if name in periods},
+        other_results=_lately_in(others, options, rows),
+        last_day=max(filter(None, starts)).date() if spans.grain == "day" else None,
     )
+
+
+def _lately_in(chosen: set[int], options: list[str], rows: list[Period]) -> set[str]:
+    """The options whose latest rows with spend are all among the `chosen`."""
+    latest: dict[str, tuple[float, bool]] = {}
+    for at, row in enumerate(rows if chosen else ()):
+        if row.spend:
+            own = (row.start.toordinal() if row.start else 0, at not in chosen)
+            latest[options[at]] = max(own, latest.get(options[at], own))
+    return {option for option, (_, counted) in latest.items() if not counted}
 
 
 def _by_option(

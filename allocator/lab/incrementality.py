@@ -13,7 +13,8 @@ from allocator.lab.wording import names
 
 _NOT_BRAND = re.compile(
     r"\b(?:non?|not|un|ex|excl|excluding|sin|sem|sans|ohne|nicht|hors) ?"
-    r"(?:brand(?:ed)?|marca|marke|marque)\b|\bbrand (?:awareness|lift|new)\b|非指名|非品牌|не ?бренд"
+    r"(?:brand(?:ed)?|marca|marke|marque)\b"
+    r"|\bbrand (?:awareness|lift|new)\b|非指名|非品牌|не ?бренд"
 )
 _BRAND = re.compile(
     r"\b(?:brand(?:ed)?|trademark|marca|marke|marque|institucional|merk)\b"
@@ -35,8 +36,8 @@ def warn_of_credit(options: Iterable[str], days: Days) -> list[str]:
         if kind := _by_name(name) or _by_cost(name, days):
             kinds.setdefault(kind, []).append(name)
     return [
-        f"{names(own)} {'looks' if len(own) == 1 else 'look'} {kind}. Some of those conversions "
-        "may have come anyway, so more money there may add less than is shown."
+        f"{names(own)} {'looks' if len(own) == 1 else 'look'} like {kind}. Some of those "
+        "conversions may have come anyway, so more money there may add less than is shown."
         for kind, own in kinds.items()
     ]
 
@@ -44,9 +45,9 @@ def warn_of_credit(options: Iterable[str], days: Days) -> list[str]:
 def _by_name(name: str) -> str | None:
     words = re.sub(r"[\W_\d]+", " ", re.sub("(?<=[a-z])(?=[A-Z])", " ", name)).lower()
     if _BRAND.search(_NOT_BRAND.sub("", words)):
-        return "like brand search"
+        return "brand search"
     if _RETARGETING.search(words) and not _NEW_PEOPLE.search(words):
-        return "like retargeting"
+        return "retargeting"
     return None
 
 
@@ -58,5 +59,5 @@ def _by_cost(name: str, days: Days) -> str | None:
     rest = [day for other, results in days.items() if other != name for day in results]
     rest_spend, rest_count = sum(day.spend for day in rest), sum(day.conversions for day in rest)
     if spend < rest_spend and count * rest_spend > _CHEAPER * rest_count * spend > 0:
-        return "as cheap beside the rest as brand search or retargeting would"
+        return "brand search, retargeting or an easier goal, to judge by a far lower CPA"
     return None

@@ -1,7 +1,7 @@
 """A report as the lab is handed it: already read, whichever file or API it came from."""
 
 from collections import defaultdict
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Collection, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
 from datetime import date, datetime
 from functools import cached_property
@@ -28,7 +28,8 @@ class Subject:
 
     `grain` is how long a period lasts: "day" (or less), "week", "month", "range" or "total".
     `dates` are the first and last day on which an option spent, and `stopped` has the report's
-    word for each option that is switched off.
+    word for each option that is switched off. `other_results` are the options that lately aimed at
+    another kind of result than the one counted. `last_day` is the last with a row.
     """
 
     name: str
@@ -40,6 +41,8 @@ class Subject:
     grain: str = "total"
     dates: Mapping[str, tuple[date, date]] = field(default_factory=dict)
     stopped: Mapping[str, str] = field(default_factory=dict)
+    other_results: Collection[str] = ()
+    last_day: date | None = None
 
     @cached_property
     def days(self) -> Days:

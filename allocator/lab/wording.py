@@ -32,6 +32,9 @@ class Currency:
             return f"{amount:.6f}".rstrip("0")[: 4 if amount >= 0.1 else 6].rstrip(".")
         return f"{amount:,.{self.digits}f}"
 
+    def roughly(self, amount: float) -> str:
+        return f"{count(amount)} {self.unit or ''}".rstrip()
+
     def amount(self, amount: float) -> str:
         return f"{self.figure(amount)} {self.unit or ''}".rstrip()
 

@@ -11,6 +11,7 @@ from tests.lab.instances import write_instance
 from tests.support.processes import require
 
 NAMES = ["</script><script>document.title='x'</script>", "<!--<script>", "$data ${x}", "東京 & co"]
+LOOK = "[document.documentElement.scrollWidth, getComputedStyle(document.body).backgroundColor]"
 CHARTS = """() => [...document.querySelectorAll("canvas")]
     .map(canvas => Chart.getChart(canvas).data.datasets)
     .map(datasets => Object.fromEntries(datasets.map(each => [each.label, each.data])))"""
@@ -59,3 +60,25 @@ def test_the_bars_add_up_to_each_policys_cost_however_many_options_there_are():
 
 def test_a_long_history_makes_a_small_page():
     assert len(backtest({"a": range(30_000)}, 30_000, policies=["uniform"]).html()) < 400_000
+
+
+def test_every_page_fits_a_phone_follows_dark_mode_and_keeps_names_as_text(tmp_path, allocator):
+    names = [*NAMES, "a_long_name_" * 12]
+    rows = [
+        f"2026-03-{day:02},{name},{10 + day % 5 + n},{day % 3 + n}"
+        for day in range(1, 23)
+        for n, name in enumerate(names)
+    ]
+    (tmp_path / "a.csv").write_text("\n".join(["date,option,spend,conversions", *rows]), "utf-8")
+    commands = [("plan", "--budget=900"), ("backtest",), ("backtest", "--target=9")]
+    with sync_playwright() as playwright:
+        browser = playwright.chromium.launch(executable_path=require("chromium", "chromium"))
+        page = browser.new_page(viewport={"width": 360, "height": 700}, color_scheme="dark")
+        for number, command in enumerate(commands):
+            path = tmp_path / f"{number}.html"
+            assert allocator(*command, "a.csv", "--html", path).returncode == 0
+            page.goto(path.as_uri())
+            assert sorted(page.locator("h3").all_text_contents()) == sorted(names)
+            assert page.locator("svg, canvas").count() >= len(names)
+            assert page.evaluate(LOOK) == [360, "rgb(20, 24, 30)"]
+    assert "20% more" in (tmp_path / "0.html").read_text("utf-8")

@@ -57,7 +57,7 @@ def _stretch(
         return scale, np.zeros(_DRAWS)
     suspect = check_tracking(own, last + last.resolution).suspect
     curves = fit_curves(own, suspect=suspect)
-    columns = [at for at, name in enumerate(grid.names) if name in own]
+    columns = np.flatnonzero([name in own for name in grid.names])
     block = np.ix_(rows, columns)
     real, given = (
         shapes.heights(each[block] / curves.usual_spend) for each in (grid.spend, budgets)

@@ -52,7 +52,7 @@ class Grid:
 
 def days_between_plans(grid: Grid) -> int:
     ran = grid.spend > 0
-    return ceil(max(ran.any(axis=1).sum() / _MOST_PLANS, ran.sum() / _MOST_OPTION_PLANS))
+    return ceil(max(int(ran.any(axis=1).sum()) / _MOST_PLANS, int(ran.sum()) / _MOST_OPTION_PLANS))
 
 
 def replay(

@@ -16,6 +16,7 @@ HEADINGS = ("you spent", f"{POLICY} spends", "you got", f"{POLICY} gets")
 
 _MOST_OPTIONS = 15
 _MARKED = 0.01
+_POOR_FORECAST = 0.6
 _POOR_COVERAGE, _ENOUGH_FORECASTS = 0.6, 8
 
 
@@ -34,20 +35,24 @@ def answer(backtest: CalendarBacktest) -> str:
     lift, effect, grid = replayed.effect.lift, replayed.effect, backtest.grid
     if backtest.objective == "value":
         money = Currency.of(backtest.subject)
-        got = f"about {money.amount(effect.value.sum())} of value against your "
-        got += money.figure(grid.value.sum())
+        got = f"about {money.roughly(effect.value.sum())} of value against your "
+        got += count(grid.value.sum())
     else:
         got = f"about {counted(effect.conversions.sum(), 'conversion')} against your "
         got += count(grid.conversions.sum())
     if lift.low > 0 and lift.value >= _MARKED:
+        checked = replayed.accuracy
         verdict = "A gain is likely."
+        if not checked or checked.error > _POOR_FORECAST:
+            verdict = "A gain is possible, but this report's weeks were hard to foretell."
     elif lift.high < 0 and lift.value <= -_MARKED:
         verdict = "Your own split did better."
     else:
         verdict = "This report shows no clear gain."
     return (
-        f"{verdict} With the same money each day, {POLICY} would have brought {got}: a lift of "
-        f"{change(lift.value)}, with an 80% range from {change(lift.low)} to {change(lift.high)}."
+        f"{verdict} With the same money each day, the {POLICY} policy would have brought {got}: "
+        f"a lift of {change(lift.value)}, "
+        f"with an 80% range from {change(lift.low)} to {change(lift.high)}."
     )
 
 
@@ -57,8 +62,8 @@ def accuracy(backtest: CalendarBacktest) -> str | None:
     if not (checked := backtest.replayed.accuracy):
         return "The report's later weeks have no conversions to check the model's forecasts on."
     return (
-        f"As a check, the model foretold {counted(checked.weeks, 'later week')} of this report from "
-        f"the days before. It missed an option's weekly conversions by {checked.error:.0%} on "
+        f"As a check, the model foretold {counted(checked.weeks, 'later week')} of this report "
+        f"from the days before. It missed an option's weekly conversions by {checked.error:.0%} on "
         f"average, where the last fortnight's CPA would have missed by {checked.naive_error:.0%}. "
         f"Its 80% ranges held {checked.within_range:.0%} of {len(checked.forecasts)} counts."
     )

@@ -25,15 +25,17 @@ def each(tag: str, texts: Iterable[str]) -> str:
     return "".join(f"<{tag}>{escape(text)}</{tag}>" for text in texts)
 
 
-def table(headings: Sequence[str], rows: Iterable[Sequence[str]]) -> str:
+def cells(headings: Sequence[str], figures: Sequence[str]) -> str:
     """Each figure carries its heading, so that a phone can show a row as a card."""
+    return "".join(
+        f'<td data-heading="{escape(heading)}">{escape(figure)}</td>'
+        for heading, figure in zip(headings, figures, strict=True)
+    )
+
+
+def table(headings: Sequence[str], rows: Iterable[Sequence[str]]) -> str:
     body = "".join(
-        f'<tr><th scope="row">{escape(name)}</th>'
-        + "".join(
-            f'<td data-heading="{escape(heading)}">{escape(figure)}</td>'
-            for heading, figure in zip(headings[1:], figures, strict=True)
-        )
-        + "</tr>"
+        f'<tr><th scope="row">{escape(name)}</th>{cells(headings[1:], figures)}</tr>'
         for name, *figures in rows
     )
     head = f"<thead><tr>{each('th', headings)}</tr></thead>"

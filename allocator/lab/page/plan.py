@@ -8,7 +8,7 @@ import numpy as np
 from allocator.core.money import ONE
 from allocator.lab.page.frame import document, each, fill, table
 from allocator.lab.page.svg import Chart
-from allocator.lab.plan import summary
+from allocator.lab.plan import RECENT, summary
 from allocator.lab.plan.proposal import Proposal, Share
 from allocator.lab.wording import change, columns, count
 
@@ -30,7 +30,7 @@ def render_plan(plan: Proposal) -> str:
         what_if=_what_if(plan),
         cautions=each("li", summary.cautions(plan)),
         which="Each option" if charted == plan.shares else f"Each of the {len(charted)} largest",
-        dot="day" if plan.baseline.daily else "total",
+        dot="day" if plan.baseline.daily else "period",
         charts="".join(_charts(plan, charted)),
         assumption=escape(f"{summary.ASSUMPTION} {columns(plan.subject) or ''}"),
     )
@@ -43,15 +43,15 @@ def _budgets(plan: Proposal) -> str:
         row = {"Option": share.option}
         now, then = summary.recent_daily(plan, share), summary.daily(plan, share.amount)
         if now and then is not None:
-            row |= {"Now, a day": money(now), "Proposed, a day": money(then)}
+            row |= {"Daily now": money(now), "Daily proposed": money(then)}
             row["Change"] = change(then / now - 1, 0)
         else:
             row["Usual split"] = money(share.usual / ONE)
             row["Change"] = change(share.amount / share.usual - 1, 0) if share.usual else ""
         row["Budget"] = money(share.amount / ONE)
         low, high = count(share.conversions.low), count(share.conversions.high)
-        row["Conversions"] = f"{count(share.conversions.value)} ({low}–{high})"
-        row["CPA now"] = money(share.cost.value)
+        row |= {"Conversions": count(share.conversions.value), "80% range": f"{low}–{high}"}
+        row["Recent CPA"] = _recent_cpa(plan, share)
         if plan.gain:
             row["One more costs"] = money(share.marginal_cost.value) if share.marginal_cost else ""
         if share.value:
@@ -60,16 +60,25 @@ def _budgets(plan: Proposal) -> str:
     return table(list(rows[0]), [list(row.values()) for row in rows])
 
 
+def _recent_cpa(plan: Proposal, share: Share) -> str:
+    """As the platform would show it, unlike the model's estimate."""
+    last = plan.baseline.last_whole_day
+    days = plan.baseline.results[share.option]
+    days = [day for day in days if last - day.day < RECENT] if plan.baseline.daily else days
+    conversions = sum(day.conversions for day in days)
+    return plan.currency.figure(sum(d.spend for d in days) / conversions) if conversions else "none"
+
+
 def _what_if(plan: Proposal) -> str:
     money, rows = plan.currency.figure, []
     outlooks = {"20% less": plan.less, "This plan": plan.planned, "20% more": plan.more}
     for name, (spent, conversions, value) in outlooks.items():
         if name == "This plan" or abs(spent / plan.planned.money - 1) > 0.19:
             span = f"{count(conversions.low)}–{count(conversions.high)}"
-            row = [name, money(spent), f"{count(conversions.value)} ({span})"]
+            row = [name, money(spent), count(conversions.value), span]
             row.append(money(spent / conversions.value))
             rows.append(row + ([f"{value.value / spent:.2f}"] if value else []))
-    headings = ["", "Budget", "Conversions", "CPA", "ROAS"][: len(rows[0])]
+    headings = ["", "Budget", "Conversions", "80% range", "CPA", "ROAS"][: len(rows[0])]
     rough = [
         "This report shows little of how results follow spend, so these rest on typical curves."
     ]
@@ -83,10 +92,10 @@ def _charts(plan: Proposal, shares: list[Share]) -> list[str]:
     spends = np.linspace(0, 1.15, _POINTS)[:, None] * np.maximum(search.highest, proposed)
     means = search.expected(spends, objective)
     bands = [np.quantile(search.drawn(row, objective), [0.1, 0.9], axis=0) for row in spends]
-    lows, highs = np.moveaxis(bands, 1, 0) / search.steps
+    lows, highs = np.stack(bands, axis=1) / search.steps
     marks = np.array([search.usual, proposed])
     marked = search.expected(marks, objective)
-    step = " a day" if plan.baseline.daily else " in the report's period"
+    step = " a day" if plan.baseline.daily else " a period"
     unit = f" ({plan.currency.unit})" if plan.currency.unit else ""
     figures = []
     for share in shares:
@@ -104,7 +113,7 @@ def _charts(plan: Proposal, shares: list[Share]) -> list[str]:
             chart.line([spend, spend], [0, result], f"{style} drop")
             chart.dots([spend], [result], style, 5)
         now, then = map(plan.currency.figure, marks[:, at])
-        caption = f"{now} now, {then} proposed{',' * (not plan.baseline.daily)}{step}"
+        caption = f"{now} now, {then} proposed{step}"
         drawn = chart.render(f"Spend{step}{unit}", f"{objective.capitalize()}{step}", caption)
         figures.append(
             f"<figure>{each('h3', [share.option])}{each('p', [caption])}{drawn}</figure>"

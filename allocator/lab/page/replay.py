@@ -8,7 +8,7 @@ from itertools import groupby
 
 from allocator.lab import summary
 from allocator.lab.comparison import Comparison
-from allocator.lab.page.frame import document, each, fill, resource
+from allocator.lab.page.frame import cells, document, each, fill, resource
 from allocator.lab.page.series import MOST_OPTIONS, chart_data
 from allocator.lab.wording import columns
 
@@ -46,11 +46,11 @@ def _article(comparison: Comparison) -> str:
 
 def _table(lines: list[summary.Line]) -> str:
     headings = summary.headings(lines)
-    rows = [f"<tr>{each('th', ['', *headings])}</tr>"]
+    rows = [f"<thead><tr>{each('th', ['', *headings])}</tr></thead>"]
     for group, own in groupby(lines, key=lambda line: line.group):
         rows.append(f'<tr class="group"><th colspan="{len(headings) + 1}">{_GROUPS[group]}</tr>')
         for line in own:
             name = f'<th scope="row">{escape(line.name)}<small>{escape(line.meaning)}</small></th>'
-            figures = each("td", (line.figures.get(heading, "") for heading in headings))
+            figures = cells(headings, [line.figures.get(heading, "") for heading in headings])
             rows.append(f"<tr>{name}{figures}</tr>")
     return "\n".join(rows)

@@ -12,55 +12,71 @@ from allocator.lab.subject import NO_DATE, Days, Subject, between, spending_days
 
 _MEMORY = timedelta(days=90)
 _QUIET_DAYS = 3
-# Of a report that is not by day, the latest periods that are taken together.
+# Of a report that is not by day, the latest periods that a plan goes by.
 _PERIODS = {"week": 4, "month": 2, "range": 2}
 
 
 @dataclass(frozen=True, slots=True)
 class Baseline:
-    """The model works in *steps*. A step is a day, or else all of the report's latest periods.
+    """The model works in *steps*. A step is a day, or else one of the report's periods.
 
-    `results` has each option's steps, those of options that are left out included, and `usual`
-    the spend per step of those that are not. `step_days` is None if the report has no dates.
+    `results` has each running option's steps, and `usual` its spend in one. `step_days` is None
+    if the report has no dates.
     """
 
     daily: bool
-    step_days: int | None
+    step_days: float | None
     results: Days
     usual: dict[str, float]
-    # Each option that gets nothing, and why: "stopped", "idle" or "excluded".
+    # Each option that gets nothing, and why: "excluded", "stopped", "elsewhere" or "idle".
     left_out: dict[str, str]
+    # The last day with any spend, and the last whole one.
     last_day: date | None
+    last_whole_day: date
 
 
 def find_baseline(subject: Subject, excluded: Collection[str]) -> Baseline:
     dates = spending_days(subject.days)
     if not dates:
         raise InputError("needs a report of what each option spent, and this file shows no spend")
-    daily = subject.grain == "day"
+    daily, whole = subject.grain == "day", dates
     if daily:
         results = between(subject.days, dates[-1] - _MEMORY, dates[-1])
-        usual = {name: _usual_day(own, dates) for name, own in results.items()}
-        step_days: int | None = 1
+        whole = dates[:-1] if _ends_midday(results, dates) else dates
+        usual = {n: _usual_day(own, whole) or _usual_day(own, dates) for n, own in results.items()}
+        step_days: float | None = 1
     else:
-        first = dates[-_PERIODS.get(subject.grain, len(dates)) :][0]
-        recent = between(subject.days, first, dates[-1])
-        results = {name: [_total(own)] for name, own in recent.items()}
+        starts = dates[-_PERIODS.get(subject.grain, 1) :]
+        results = _as_steps(subject, starts)
         usual = {
-            n: own[0].spend for n, own in results.items() if _ran_to_the_end(subject, n, dates)
+            name: sum(each.spend for each in own) / (len(starts) - (own[0].day - NO_DATE).days)
+            for name, own in results.items()
+            if _ran_to_the_end(subject, name, dates)
         }
-        step_days = _length(subject, first)
+        step_days = _step_days(subject, starts)
     left_out = {}
     for name in subject.days:
         if name in excluded:
             left_out[name] = "excluded"
         elif name in subject.stopped:
             left_out[name] = "stopped"
+        elif name in subject.other_results:
+            left_out[name] = "elsewhere"
         elif not usual.get(name):
             left_out[name] = "idle"
     usual = {name: spend for name, spend in usual.items() if name not in left_out}
+    results = {name: results[name] for name in usual}
     last_day = max((last for _, last in subject.dates.values()), default=None)
-    return Baseline(daily, step_days, results, usual, left_out, last_day)
+    return Baseline(daily, step_days, results, usual, left_out, last_day, whole[-1])
+
+
+def _ends_midday(results: Days, dates: list[date]) -> bool:
+    """An export made today has only part of today's spend."""
+    totals = dict.fromkeys(dates[-8:], 0.0)
+    for each in (each for own in results.values() for each in own if each.day in totals):
+        totals[each.day] += each.spend
+    *before, last = totals.values()
+    return len(before) > 1 and last < 0.6 * min(before)
 
 
 def _usual_day(results: Sequence[DayResult], dates: list[date]) -> float:
@@ -80,10 +96,18 @@ def _usual_day(results: Sequence[DayResult], dates: list[date]) -> float:
     return sum(since) / len(since)
 
 
-def _total(results: Sequence[DayResult]) -> DayResult:
-    values = [each.value for each in results if each.value is not None]
-    spend, count = sum(each.spend for each in results), sum(each.conversions for each in results)
-    return DayResult(NO_DATE, spend, count, sum(values) if values else None)
+def _as_steps(subject: Subject, starts: list[date]) -> Days:
+    """The periods at `starts`, as if they were days in a row. An option's one total is one step."""
+    if subject.grain == "total":
+        return {
+            name: [each._replace(day=NO_DATE) for each in own if each.spend]
+            for name, own in between(subject.days, date.min, date.max).items()
+        }
+    steps = {start: NO_DATE + timedelta(at) for at, start in enumerate(starts)}
+    return {
+        name: [each._replace(day=steps[each.day]) for each in own if each.spend]
+        for name, own in between(subject.days, starts[0], starts[-1]).items()
+    }
 
 
 def _ran_to_the_end(subject: Subject, name: str, dates: list[date]) -> bool:
@@ -95,9 +119,9 @@ def _ran_to_the_end(subject: Subject, name: str, dates: list[date]) -> bool:
     return end - subject.dates[name][1] < timedelta(days=7)
 
 
-def _length(subject: Subject, first: date) -> int | None:
+def _step_days(subject: Subject, starts: list[date]) -> float | None:
     if not subject.dates:
         return None
-    starts, ends = zip(*subject.dates.values(), strict=True)
-    span: timedelta = max(ends) - max(first, min(starts))
-    return span.days + 1
+    firsts, lasts = zip(*subject.dates.values(), strict=True)
+    span: timedelta = max(lasts) - (min(firsts) if subject.grain == "total" else starts[0])
+    return (span.days + 1) / len(starts)

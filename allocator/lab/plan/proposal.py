@@ -132,7 +132,7 @@ def _check(subject: Subject, request: Request, baseline: Baseline) -> None:
                 known = names(get_close_matches(name, subject.days) or subject.days)
                 raise InputError(f'there is no option "{name}"; did you mean {known}?', flag)
             if flag == "min" and request.least[name] and name in baseline.left_out:
-                raise InputError(f'"{name}" is {baseline.left_out[name]}, so it gets nothing', flag)
+                raise InputError(f'"{name}" is stopped, idle or excluded, so it gets nothing', flag)
     if not baseline.usual:
         stopped = [name for name, why in baseline.left_out.items() if why == "stopped"]
         advice = f"; to plan for {names(stopped, 5)} all the same, give --status-column none"

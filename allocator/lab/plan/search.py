@@ -10,7 +10,7 @@ import numpy as np
 
 from allocator.core.errors import InputError
 from allocator.core.models.response.bounds import rescale
-from allocator.core.models.response.curves import Curves, fit_curves
+from allocator.core.models.response.curves import fit_curves
 from allocator.core.models.response.inputs import Objective, Range
 from allocator.core.models.response.shapes import Array
 from allocator.core.models.response.split import Splits
@@ -22,6 +22,8 @@ _DRAWS = 1000
 # Money moves only for a marginal return that is better by about twice this share.
 _FRICTION = 0.03
 _FURTHEST_DAY = 30
+# Of the recent pace. A curve says nothing of the costs at less.
+_LEAST_PACE = 0.1
 _LARGEST_POISSON = 1e15
 
 
@@ -32,14 +34,17 @@ class Search:
         self.request, self.names = request, list(baseline.usual)
         self.usual = np.array(list(baseline.usual.values()))
         self.highest = np.array([max(d.spend for d in baseline.results[n]) for n in self.names])
-        # Stopped options still say what the account's curves are like.
-        fitted = fit_curves(baseline.results)
-        self._places = [fitted.names.index(name) for name in self.names]
-        self.curves: Curves = fitted
+        self.curves = fit_curves(baseline.results)
+        self._level = 1.0
+        if not baseline.daily:
+            # The model takes a period for one day, full of luck, but the account's sum is known.
+            seen = [(n, d) for n, own in enumerate(baseline.results.values()) for d in own]
+            fitted = sum(self.expected(np.full_like(self.usual, d.spend))[n] for n, d in seen)
+            self._level = sum(day.conversions for _, day in seen) / float(fitted)
         self.steps = self._count_steps(baseline)
         if baseline.daily:
             # A lucky week fades, so the plan is made for the middle of its period.
-            self.curves = fitted.after(min(self.steps / 2, _FURTHEST_DAY))
+            self.curves = self.curves.after(min(self.steps / 2, _FURTHEST_DAY))
         self._draws = self.curves.draws(_DRAWS)
         self.least = np.array([request.least.get(n, 0) for n in self.names]) / ONE / self.steps
         self.most = np.array([request.most.get(n, inf) for n in self.names]) / ONE / self.steps
@@ -67,21 +72,20 @@ class Search:
             low = np.minimum(low, start)
         if high.sum() < money:
             high = np.maximum(high, start)
-        low, high, start = map(self._widen, (low, high, start))
         splits = Splits(self.curves, low, high, self.request.objective, start, _FRICTION)
-        return splits.of(money)[self._places]
+        return splits.of(money)
 
     def expected(self, spend: Array, objective: Objective = "conversions") -> Array:
         """For one step, or for several sets of spends at once."""
-        return self.curves.expected(self._widen(spend), objective)[..., self._places]
+        return self.curves.expected(spend, objective) * self._level
 
     def marginal_costs(self, spend: Array) -> list[Range | None]:
-        costs = self.curves.marginal_costs(self._widen(spend))
-        return [costs[place] for place in self._places]
+        costs = self.curves.marginal_costs(spend)
+        return [cost and Range(*(each / self._level for each in cost)) for cost in costs]
 
     def drawn(self, spend: Array, objective: Objective = "conversions") -> Array:
         """By draw and option, the mean for the whole plan under curves that the data allow."""
-        return self._draws.expected(self._widen(spend), objective)[:, self._places] * self.steps
+        return self._draws.expected(spend, objective) * self._level * self.steps
 
     def outcomes(self, spend: Array, objective: Objective = "conversions") -> Array:
         """As `drawn`, with the luck of the counts."""
@@ -100,17 +104,18 @@ class Search:
         """The most money whose split is expected to keep to the limits on CPA and ROAS."""
         if self._within_limits(most):
             return most
-        floor = max(float(self.least.sum()), min(most, float(self.usual.sum())) / 50)
+        floor = max(float(self.least.sum()), min(most, float(self.usual.sum())) * _LEAST_PACE)
         # Minimums on dear options can put the best average somewhere in the middle.
         for money in np.geomspace(most, floor, 24).tolist():
             if self._within_limits(money):
                 return _bisect(self._within_limits, money, most)
-        split = self.split(floor)
+        split, share = self.split(floor), floor / self.usual.sum()
         best = f"a CPA of about {split.sum() / self.expected(split).sum():,.2f}"
         if self.request.min_roas is not None:
             best += f" and a ROAS of about {self.expected(split, 'value').sum() / split.sum():.2f}"
         raise InputError(
-            f"no budget is expected to meet the limit; even a very small one has {best}"
+            "no budget is expected to meet the limit; "
+            f"even {share:.0%} of the recent pace has {best}"
         )
 
     def _within_limits(self, money: float) -> bool:
@@ -120,12 +125,6 @@ class Search:
             spend <= (request.max_cpa or inf) * self.expected(split).sum()
             and spend * (request.min_roas or 0) <= self.expected(split, "value").sum()
         )
-
-    def _widen(self, spend: Array) -> Array:
-        """With nothing for the options that are left out."""
-        wide = np.zeros((*spend.shape[:-1], len(self.curves.names)))
-        wide[..., self._places] = spend
-        return wide
 
 
 def _bisect(holds: Callable[[float], bool], good: float, bad: float) -> float:

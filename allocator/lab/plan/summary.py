@@ -18,6 +18,7 @@ ASSUMPTION = (
 
 _BEYOND = 1.02
 _SHORT_DAYS, _THIN_CONVERSIONS = 14, 30
+_QUIET_DAYS = 3
 _MOST_NAMED = 100
 
 
@@ -49,10 +50,11 @@ def table(plan: Proposal) -> tuple[list[str], list[list[str]]]:
 def answer(plan: Proposal) -> str:
     money, request = plan.currency, plan.request
     total = money.amount(plan.total / ONE)
-    if request.days:
-        period = f" over {counted(request.days, 'day')}"
+    days = counted(max(round(plan.days or 0), 1), "day")
+    if request.days or (plan.days and plan.cause != "budget"):
+        period = f" over {days}"
     elif plan.days:
-        period = f" at the recent daily pace (about {counted(max(round(plan.days), 1), 'day')})"
+        period = f" at the recent daily pace (about {days})"
     else:
         period = ", spent no faster than in the report,"
     brings = f"should bring about {_results(plan, plan.planned)}"
@@ -60,7 +62,7 @@ def answer(plan: Proposal) -> str:
         return f"{total}{period} {brings}."
     safe = "The report cannot say what would reach it nine times in ten."
     if plan.safe_budget:
-        safe = f"To reach it nine times in ten, allow {money.amount(round(plan.safe_budget))}."
+        safe = f"To reach it nine times in ten, allow {money.roughly(plan.safe_budget)}."
     return f"You need about {total}{period.rstrip(',')}. That {brings}. {safe}"
 
 
@@ -71,7 +73,9 @@ def comparison(plan: Proposal) -> str:
         return "The report is too short or thin to tell how much better than the usual split it is."
     by_value = plan.request.objective == "value" and plan.as_usual.value
     usual = (
-        plan.currency.amount(by_value.value) if by_value else count(plan.as_usual.conversions.value)
+        plan.currency.roughly(by_value.value)
+        if by_value
+        else count(plan.as_usual.conversions.value)
     )
     doubt = ", so a gain is not sure" if gain.low <= 0 < gain.value else ""
     return (
@@ -131,7 +135,7 @@ def _results(plan: Proposal, outlook: Outlook) -> str:
     )
     if (value := outlook.value) and _cares_for_value(plan):
         words += (
-            f", worth {money.amount(round(value.value))} ({_span(value)}) at a ROAS of "
+            f", worth {money.roughly(value.value)} ({_span(value)}) at a ROAS of "
             f"{value.value / outlook.money:.2f}"
         )
     return words
@@ -148,10 +152,10 @@ def _shortfall(plan: Proposal) -> Iterator[str]:
         unspent = money.amount((request.budget - plan.total) / ONE)
         yield f"{causes[plan.cause]}, so {unspent} of the budget is left unspent."
     if plan.cause == "limit":
-        yield "The plan sits on that limit, so the real figure is about as likely to miss as meet it."
+        yield "The plan sits on that limit, so it is about as likely to miss it as to meet it."
     if request.target and plan.cause != "target":
         within = {"budget": "budget", "limit": "limit on CPA or ROAS"}.get(plan.cause, plan.cause)
-        yield f"The target of {count(request.target)} is not expected to be reached within the {within}."
+        yield f"The target of {count(request.target)} is out of reach within the {within}."
     slack = request.max_change * 1.001
     coin = ONE / 10**money.digits
     if forced := [
@@ -196,20 +200,29 @@ def _thin_report(plan: Proposal) -> Iterator[str]:
             f"on typical curves. {EXPORT_BY_DAY}"
         )
     if conversions < _THIN_CONVERSIONS:
-        yield f"The plan rests on only {counted(conversions, 'conversion')}, so luck plays a large part."
+        yield f"The plan rests on only {counted(conversions, 'conversion')}, so it is rough."
     if baseline.daily:
         if problem := check_tracking(baseline.results, dates[-1] + date.resolution).problem:
             yield f"{problem} Those days were not learned from."
         quiet = [
-            n for n in baseline.usual if spending_days({n: baseline.results[n]})[-1] < dates[-1]
+            n
+            for n in baseline.usual
+            if spending_days({n: baseline.results[n]})[-1] < baseline.last_whole_day
         ]
         if quiet:
-            yield f"{names(quiet)} spent nothing on the report's last day. --exclude any that has ended."
+            yield f"{names(quiet)} spent nothing on the last day. Exclude any that has ended."
 
 
 def _left_out(plan: Proposal) -> Iterator[str]:
+    spent, end = plan.baseline.last_day, plan.subject.last_day
+    if spent and end and (end - spent).days >= _QUIET_DAYS:
+        yield (
+            f"Nothing was spent on these results after {spent}, though the report runs to {end}. "
+            "The plan is for the options that ran last."
+        )
     reasons = {
         "stopped": "left out, as the report shows them stopped",
+        "elsewhere": "left out, as they aim at another kind of result",
         "idle": "left out, as they had no spend at the end of the report",
         "excluded": "left out, as you asked",
     }
