@@ -8,9 +8,10 @@ from hypothesis import given, settings
 from allocator.core.costs import Costs
 from allocator.core.money import ONE
 from allocator.lab import knapsack
-from allocator.lab.comparison import Question, Subject, compare
+from allocator.lab.comparison import Question, compare
 from allocator.lab.offline import best_arm, greedy, optimum
 from allocator.lab.outcome import TooLargeError
+from allocator.lab.subject import Subject
 from tests.lab.instances import brute_force, counts, instance, problems, slabs
 
 

@@ -40,6 +40,7 @@ def find_baseline(subject: Subject, excluded: Collection[str]) -> Baseline:
     if not dates:
         raise InputError("needs a report of what each option spent, and this file shows no spend")
     daily, whole = subject.grain == "day", dates
+    results: Days
     if daily:
         results = between(subject.days, dates[-1] - _MEMORY, dates[-1])
         whole = dates[:-1] if _ends_midday(results, dates) else dates
