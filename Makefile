@@ -3,8 +3,9 @@ BIN := .venv/bin
 # Both install the same pinned files; uv, where there is one, in a tenth of the time.
 INSTALL := $(if $(shell command -v uv),uv pip install --python $(BIN)/python,$(BIN)/pip install) -q --no-deps
 PIN := uv pip compile pyproject.toml --universal --python-version 3.11 --generate-hashes --no-header -q
+QUICK := tests/core tests/calendar tests/channels tests/simulation/test_driver.py
 
-.PHONY: demo install test lint pins
+.PHONY: demo install test quick lint pins
 
 demo: install
 	@$(BIN)/allocator demo
@@ -14,6 +15,10 @@ install: .venv/.runtime
 # The tests start many processes, and without cached bytecode each takes seconds.
 test: .venv/.dev
 	PYTHONDONTWRITEBYTECODE= $(BIN)/pytest -q -n auto --dist worksteal
+
+# The tests that need no server and start no daemon.
+quick: .venv/.dev
+	PYTHONDONTWRITEBYTECODE= $(BIN)/pytest -q -n auto --dist worksteal $(QUICK)
 
 lint: .venv/.dev
 	$(BIN)/ruff check .

@@ -7,7 +7,7 @@ from importlib import import_module
 from typing import TYPE_CHECKING
 
 if TYPE_CHECKING:
-    from allocator.api import BacktestResult, OptionResult, PolicyResult, backtest
+    from allocator.api import BacktestResult, CalendarResult, OptionResult, PolicyResult, backtest
     from allocator.core.errors import InputError
     from allocator.core.policies import Choice, Policy
     from allocator.engine import Engine
@@ -16,6 +16,7 @@ if TYPE_CHECKING:
 
 __all__ = [
     "BacktestResult",
+    "CalendarResult",
     "Channel",
     "Choice",
     "Engine",

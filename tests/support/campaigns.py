@@ -72,7 +72,7 @@ def from_snapshots(campaign):
 
 def from_events(campaign):
     """The campaign folded afresh from its events as they are stored."""
-    first, *rest = msgspec.json.decode(msgspec.json.encode(campaign.unsaved), type=list[Event])
+    first, *rest = msgspec.json.decode(msgspec.json.encode([*campaign.unsaved]), type=list[Event])
     learned = Learned()
     folded = Campaign(campaign.name, learned.open(first), learned, find_policy)
     for event in rest:

@@ -1,0 +1,129 @@
+"""Channels that pace themselves, as ad platforms do."""
+
+from datetime import UTC, date, datetime, timedelta
+
+import pytest
+
+from allocator.core import outbox
+from allocator.core.campaign import Campaign
+from allocator.core.events import Configured
+from allocator.core.messages import Report, Stop
+from allocator.core.money import ONE
+from allocator.core.terms import DayTotals
+from allocator.plugins import find_policy
+from allocator.service.config.terms import make_terms
+from tests.support.campaigns import faults, from_events
+
+
+def at(day, hour=0):
+    return datetime(day.year, day.month, day.day, tzinfo=UTC).timestamp() + hour * 3600
+
+
+class Platform:
+    """Two ad sets that have run at 50 a day for weeks, and spend `delivery` times their budget."""
+
+    def __init__(self, mode="live", delivery=1.0, **settings):
+        self.today, self.delivery = date(2027, 3, 11), delivery
+        written = {"budget": "3100", "period": "month", "unit": "USD", "options": ["a", "b"]}
+        place = {"channel": "ads", "mode": mode, "paces_itself": True}
+        terms = make_terms(written | settings, lambda *_: place)
+        opened = Configured(at(self.today, 15), "uid", terms, "a test")
+        self.campaign = Campaign.open("leads", opened, find_policy)
+        self.budgets, self.messages = {"a": 50 * ONE, "b": 50 * ONE}, []
+        self.days = {name: {} for name in self.budgets}
+        self.spent = dict.fromkeys(self.budgets, 0)
+        for back in range(30, 0, -1):
+            self._spend(self.today - timedelta(days=back), 1.0)
+        self._report(15)
+        assert self._tick(15) == []
+        self._spend(self.today, 1.0)
+        self._report(23.9)
+
+    def run(self, days):
+        for _ in range(days):
+            self.today += timedelta(days=1)
+            self._tick(0)
+            self._spend(self.today, self.delivery)
+            self._report(23.9)
+            self._tick(23.9)
+
+    def bill(self, month):
+        days = (each for own in self.days.values() for each in own.values())
+        return sum(each.spend for each in days if each.day.month == month) / ONE
+
+    def _spend(self, day, delivery):
+        for name, budget in self.budgets.items():
+            spend = round(budget * delivery)
+            self.days[name][day] = DayTotals(day, spend, spend // (4 if name == "a" else 12))
+            self.spent[name] += spend if self.campaign.option(name).last_number else 0
+
+    def _report(self, hour):
+        for name, days in self.days.items():
+            report = Report(
+                self.spent[name], days=(*days.values(),), daily_budget=self.budgets[name]
+            )
+            self.campaign.report(name, report, at(self.today, hour))
+
+    def _tick(self, hour):
+        now = at(self.today, hour)
+        authorized = self.campaign.tick(now)
+        for name, option in self.campaign.state.options.items():
+            for number, message in outbox.pending(self.campaign, option):
+                stop = isinstance(message, Stop)
+                self.messages.append((self.today, message))
+                self.budgets[name] = 0 if stop else message.daily_budget
+                self.campaign.delivered(name, number, now, stop=stop)
+        return authorized
+
+
+@pytest.mark.parametrize("delivery", [0.9, 1.0, 1.1])
+def test_a_takeover_starts_at_midnight_from_the_budgets_there_and_counts_the_month(delivery):
+    platform = Platform(delivery=delivery)
+    platform.run(19)
+    assert [message.daily_budget for _, message in platform.messages[:2]] == [60 * ONE, 40 * ONE]
+    told = [(day, message.option) for day, message in platform.messages]
+    assert len(told) == len(set(told)) > 19
+    platform.run(1)
+    assert 3100 * 0.99 <= platform.bill(3) <= 3100 * 1.01
+    platform.run(30)
+    assert 3100 * 0.99 <= platform.bill(4) <= 3100 * 1.01
+    assert faults(platform.campaign) == []
+    from_events(platform.campaign)
+
+
+def test_a_month_that_is_spent_already_stops_the_ads_until_it_renews():
+    platform = Platform(budget="1000")
+    platform.run(20)
+    assert platform.bill(3) == 1100
+    assert [type(message) for _, message in platform.messages] == [Stop, Stop]
+    platform.run(30)
+    assert 990 <= platform.bill(4) <= 1000
+    assert faults(platform.campaign) == []
+
+
+def test_days_off_stop_the_ads_and_the_next_spending_day_starts_them():
+    platform = Platform(days=["mon", "tue", "wed", "thu", "fri"])
+    platform.run(20)
+    after = [each for each in platform.days["a"].values() if each.day.day > 12 > each.day.month > 2]
+    assert all(bool(each.spend) == (each.day.weekday() < 5) for each in after)
+    assert 3070 <= platform.bill(3) <= 3100
+    assert faults(platform.campaign) == []
+
+
+def test_a_preview_plans_each_day_and_authorizes_nothing():
+    platform = Platform(mode="preview")
+    platform.run(25)
+    state = platform.campaign.state
+    assert (platform.messages, state.committed, state.phase) == ([], 0, "running")
+    assert state.todays_plan.options["a"].previous == 50 * ONE
+    assert state.todays_plan.options["a"].budget > state.todays_plan.options["b"].budget
+
+
+def test_the_accounts_budgets_stand_until_changes_are_approved():
+    platform = Platform(approve_changes=True)
+    platform.run(3)
+    assert platform.budgets == {"a": 50 * ONE, "b": 50 * ONE}
+    platform.campaign.approve("a test", at(platform.today, 23.95))
+    platform._tick(23.95)
+    assert platform.budgets == {"a": 60 * ONE, "b": 40 * ONE}
+    assert faults(platform.campaign) == []

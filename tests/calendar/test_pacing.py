@@ -1,0 +1,269 @@
+from decimal import Decimal
+from itertools import pairwise
+
+import pytest
+
+from allocator import InputError
+from tests.calendar.account import DAY, HOUR, Account
+
+
+@pytest.mark.parametrize("policy", ["marginal", "balgreedy", "adaptive", "uniform"])
+def test_each_month_spends_its_budget_evenly_however_long_it_is(policy):
+    account = Account("2027-02-01", budget="2800", policy=policy)
+    account.days(28 + 31)
+    assert (account.total("2027-02"), account.total("2027-03")) == (2800, 2800)
+    assert all(abs(day - 100) < 1 for day in account.daily()[:28])
+    assert all(abs(day - Decimal("90.32")) < 1 for day in account.daily()[29:])
+    account.check()
+
+
+@pytest.mark.parametrize(
+    ("settings", "begin", "days", "share"),
+    [
+        ({}, "2027-03-22", 10, 1000),
+        ({"start": "2027-03-22"}, "2027-03-18", 14, 1000),
+        ({"end": "2027-03-10"}, "2027-03-01", 20, 1000),
+        ({"period": "week", "budget": "700"}, "2027-03-05", 3, 300),
+        ({"period": None, "end": "2027-03-10"}, "2027-03-04", 12, 3100),
+    ],
+)
+def test_a_part_of_a_period_gets_its_share_by_days(settings, begin, days, share):
+    account = Account(begin, **settings)
+    account.days(days)
+    assert account.total() == share
+    account.check()
+
+
+def test_nothing_goes_out_beyond_the_dates_or_the_days_and_both_send_stops():
+    account = Account(
+        period=None, budget="600", start="2027-03-03", end="2027-03-10", days=["Monday", "wed"]
+    )
+    states, stopped = [], []
+    for _ in range(12):
+        account.days(1)
+        states.append(account.campaign.state.phase)
+        stopped.append(account.campaign.option("a").stop_confirmed)
+    funded = {day: each.total() for day, each in account.given.items() if each}
+    assert funded == {"2027-03-03": 200, "2027-03-08": 200, "2027-03-10": 200}
+    assert states == ["scheduled"] * 2 + ["running"] * 8 + ["ended"] * 2
+    assert [n + 1 for n, each in enumerate(stopped) if not each] == [3, 8, 10]
+    assert account.status()["reason"] == "It ended on 2027-03-10."
+    account.check()
+
+
+@pytest.mark.parametrize(("day", "hours"), [("2027-03-14", 23), ("2027-11-07", 25)])
+def test_a_days_money_is_spread_over_the_local_day(day, hours):
+    account = Account(
+        day, period=None, end=day, budget=100 * hours, tick="1h", timezone="America/New_York"
+    )
+    assert account.hours(hours + 2) == [100] * hours + [0, 0]
+    account.check()
+
+
+def test_a_repeated_tick_gives_nothing_more():
+    for settings in ({}, {"tick": "1h"}, {"tick_budget": "10"}, {"policy": "balgreedy"}):
+        account = Account(**settings)
+        assert account.tick()
+        assert account.tick() == {}
+
+
+def test_hours_that_were_missed_are_made_up_at_twice_the_rate():
+    account = Account(budget="7440", tick="1h")
+    account.now += 6 * HOUR
+    assert account.hours(8) == [20] * 6 + [10] * 2
+
+
+def test_days_that_were_missed_are_made_up_gradually():
+    account = Account()
+    account.days(10)
+    account.now += 7 * DAY
+    account.days(14)
+    assert account.total() == 3100
+    assert all(after <= before * Decimal("1.201") for before, after in pairwise(account.daily()))
+    account.check()
+
+
+def test_a_month_that_was_mostly_missed_is_not_spent_in_its_last_days():
+    account = Account()
+    account.days(1)
+    account.now += 26 * DAY
+    account.days(4)
+    assert max(account.daily()) <= 200
+    assert "left unspent" in " ".join(account.campaign.state.plan.notes)
+
+
+@pytest.mark.parametrize("late", [DAY, DAY + HOUR / 2])
+def test_reports_that_come_the_next_day_cost_neither_day_nor_month_anything(late):
+    account = Account(options={"a": {"daily_min": "40", "daily_cap": "40"}, "b": {}})
+    owed = None
+    for _ in range(31 + 30):
+        if owed and late == DAY:
+            owed(account.now)
+        before = dict(account.authorized)
+        account.tick()
+        if late > DAY:
+            for name, total in before.items():
+                account.engine.report(name, total, account.now + HOUR / 2)
+        owed = account.settle
+        account.now += DAY
+    assert (account.total("2027-03"), account.total("2027-04")) == (3100, 3100)
+    assert set(account.daily("a")) == {40}
+    account.check()
+
+
+@pytest.mark.parametrize("capacity", [0, 15, 42])
+def test_money_that_an_option_cannot_spend_goes_to_the_others(capacity):
+    account = Account()
+    account.capacity["a"] = capacity
+    account.days(31)
+    assert account.total() <= 3100
+    # What a channel never spends stays reserved: about two of its days, if it spends nothing.
+    assert account.spent.total() >= 3100 - (110 if capacity == 0 else 31)
+    account.check()
+
+
+def test_a_budget_edit_takes_effect_the_same_day():
+    account = Account(tick="1h")
+    account.hours(24 * 10 + 12)
+    account.engine.change({"budget": "5200"}, account.now)
+    account.hours(12 + 24 * 20)
+    assert account.total() == 5200
+    assert all(abs(day - 200) < 3 for day in account.daily()[11:])
+    account.check()
+
+
+def test_a_budget_cannot_be_cut_below_what_its_period_has_used():
+    account = Account()
+    account.days(31 + 3)
+    with pytest.raises(InputError, match=r"budget: 3\d\d\.\d\d is already"):
+        account.engine.change({"budget": "300"}, account.now)
+    account.engine.change({"budget": "580"}, account.now)
+    account.days(27)
+    assert account.total("2027-04") == 580
+    account.check()
+
+
+def test_an_edit_that_touches_no_money_leaves_the_days_plan_as_it_is():
+    account = Account(tick="1h")
+    account.cpa["a"] = 3
+    account.hours(24 * 4 + 5)
+    before = account.campaign.state.plan.options
+    account.engine.change({"stop_loss": "900"}, account.now)
+    account.hours(1)
+    after = account.campaign.state.plan.options
+    assert {n: (o.budget, o.reason) for n, o in after.items()} == {
+        n: (o.budget, o.reason) for n, o in before.items()
+    }
+
+
+def test_options_can_pause_come_back_and_join():
+    account = Account(options=["a", "b", "c"])
+    account.days(5)
+    account.engine.pause(account.now, "a")
+    account.days(5)
+    account.engine.resume(account.now, "a")
+    account.days(5)
+    account.engine.change({"options": ["d"]}, account.now)
+    account.days(16)
+    assert account.daily("a")[5:10] == [0] * 5
+    assert account.daily("a")[10] > 15
+    assert account.daily("d")[15] > 0
+    assert all(95 <= day <= 105 for day in account.daily())
+    assert account.total() == 3100
+    account.check()
+
+
+def test_a_renewal_restarts_a_campaign_at_its_target_but_never_a_paused_one():
+    going, paused = Account(target=20), Account(target=20)
+    for account in (going, paused):
+        account.days(1)
+        account.engine.convert("a", account.now, 20)
+        assert account.status()["state"] == "done"
+    paused.engine.pause(paused.now)
+    for account in (going, paused):
+        account.days(32)
+        account.check()
+    assert going.total("2027-04") > 0
+    assert (paused.total("2027-04"), paused.status()["state"]) == (0, "paused")
+
+
+def test_a_late_conversion_counts_for_the_month_of_its_click():
+    account = Account(target=5000)
+    account.days(32)
+    before = account.campaign.state.in_period.conversions
+    account.engine.convert("a", account.now, 5000, clicked_at=account.now - 3 * DAY)
+    assert account.campaign.state.in_period.conversions == before
+    assert account.status()["state"] == "running"
+
+
+def test_a_later_end_starts_an_ended_campaign_again():
+    account = Account(period=None, end="2027-03-02", budget="200")
+    account.days(4)
+    account.engine.change({"end": "2027-03-06", "budget": "500"}, account.now)
+    account.days(4)
+    assert account.daily() == [100, 100, 0, 0, 150, 150, 0, 0]
+    account.check()
+
+
+def test_a_clock_that_ran_a_year_ahead_grants_no_second_budget():
+    account = Account()
+    account.days(10)
+    right, account.now = account.now, account.now + 365 * DAY
+    account.days(1)
+    account.now = right
+    account.days(21)
+    assert 3000 < account.total() <= 3100
+    account.check()
+
+
+def test_yen_are_planned_in_whole_yen():
+    account = Account(unit="JPY", budget="100000", options=["a", "b", "c"], tick="1h")
+    assert all(tick % 1 == 0 for tick in account.hours(50))
+
+
+def test_other_policies_keep_to_daily_minimums():
+    account = Account(policy="balgreedy", options={"a": {}, "b": {"daily_min": "70"}})
+    account.cpa["b"] = 500
+    account.days(5)
+    assert min(account.daily("b")) >= 70
+    account.check()
+
+
+def test_changes_wait_for_approval_while_the_old_budgets_stand():
+    history = [
+        {"date": f"2027-02-{day:02}", "option": name, "spend": 50, "conversions": count}
+        for day in range(1, 29)
+        for name, count in (("a", 20), ("b", 2))
+    ]
+    account = Account(history=history, approve_changes=True, tick="1h")
+    account.cpa = {"a": 2.5, "b": 25}
+    account.hours(48 + 1)
+    assert account.daily("a")[:2] == account.daily("b")[:2] == [50, 50]
+    account.engine.approve(account.now)
+    account.hours(47)
+    assert account.daily("a")[2:] == [60, 60]
+    with pytest.raises(InputError, match="no change is waiting"):
+        account.engine.approve(account.now)
+    account.check()
+
+
+@pytest.mark.parametrize(
+    ("settings", "fault"),
+    [
+        ({"start": "2027-03-05", "end": "2027-03-01"}, "end: is before the start"),
+        ({"end": "March"}, "end: must be a date"),
+        ({"days": ["noday"]}, "days.0"),
+        ({"start": "2027-03-01", "end": "2027-03-02", "days": ["sun"]}, "days: has no day"),
+        ({"options": {"a": {"daily_min": "9", "daily_cap": "5"}}}, r"daily_min: is 4\.00 more"),
+        ({"period": None, "target": 5, "increment": 1, "max_cpa": 4}, "max_cpa: needs a campaign"),
+        ({"period": None, "increment": 1}, "target: is required"),
+        ({"period": None, "policy": "marginal"}, "policy: marginal plans by the day"),
+        ({"max_change": 20}, "max_change"),
+        ({"tick": "2d"}, "tick: must be at most a day"),
+        ({"options": ["fans "]}, "starts or ends with a space"),
+        ({"options": ["\u200bfans"]}, "invisible character"),
+    ],
+)
+def test_settings_that_cannot_work_are_refused_by_name(settings, fault):
+    with pytest.raises(InputError, match=fault):
+        Account(**settings)
