@@ -105,6 +105,10 @@ class Audit:
         match kind:
             case "configured":
                 book.uid, book.terms = row["uid"], row["terms"]
+            case "edited":
+                book.terms = _patched(book.terms, row.get("terms", {}))
+            case "day_corrected":
+                book.day = row["at"] // DAY_SECONDS
             case "state_changed":
                 self._change_phase(book, row)
             case "authorized":
@@ -245,3 +249,10 @@ def _turn_calendar(book, now):
         book.day = now // DAY_SECONDS
         for line in book.lines.values():
             line.spent_before_today = line.spent
+
+
+def _patched(old, patch):
+    if not isinstance(patch, dict):
+        return patch
+    new = {key: _patched((old or {}).get(key), value) for key, value in patch.items()}
+    return {key: value for key, value in ((old or {}) | new).items() if value is not None}
