@@ -47,14 +47,16 @@ def lock_heads(connection: Connection, names: Collection[str]) -> dict[str, Head
     return {name: Head(*head) for name, *head in rows}
 
 
-def read_events(connection: Connection, campaign: str, after: int = 0) -> Iterator[Event]:
+def read_events(
+    connection: Connection, campaign: str, after: int = 0, page: int | None = None
+) -> Iterator[Event]:
     """In order, a page at a time, so that memory does not grow with the ledger."""
-    table = tables.events
+    table, page = tables.events, page or _PAGE
     while True:
         query = select(table.c.version, table.c.event).where(
             table.c.campaign == campaign, table.c.version > after
         )
-        rows = connection.execute(query.order_by(table.c.version).limit(_PAGE)).all()
+        rows = connection.execute(query.order_by(table.c.version).limit(page)).all()
         for version, stored in rows:
             after += 1
             if version != after:
@@ -63,7 +65,7 @@ def read_events(connection: Connection, campaign: str, after: int = 0) -> Iterat
                 yield _decode.decode(stored)
             except msgspec.DecodeError as error:
                 raise DamagedLedgerError(f"event {after} of {campaign!r}: {error}") from None
-        if len(rows) < _PAGE:
+        if len(rows) < page:
             return
 
 

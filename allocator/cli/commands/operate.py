@@ -18,6 +18,7 @@ from allocator.core.text import for_terminal
 PANEL = "Operate a running service"
 
 Campaign = Annotated[str | None, typer.Argument(help="The campaign's name.")]
+NamedCampaign = Annotated[str, typer.Argument(help="The campaign's name.")]
 OneOption = Annotated[str | None, typer.Option("--option", help="Only this option.")]
 
 app = typer.Typer()

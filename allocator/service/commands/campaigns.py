@@ -8,11 +8,13 @@ import structlog
 
 from allocator.core.campaign import Campaign
 from allocator.core.errors import InputError
+from allocator.core.events import Excluded
 from allocator.core.messages import Report
 from allocator.ledger.transaction import Transaction
-from allocator.service.commands import edits
+from allocator.service.commands import edits, exclusions
 from allocator.service.commands.adapter_checks import check_storable, check_totals
 from allocator.service.commands.conversions import ConversionCommands
+from allocator.service.commands.exclusions import Moment
 from allocator.service.commands.intake import Intake, Outcome
 from allocator.service.config.settings import CampaignSettings
 
@@ -67,6 +69,21 @@ class Commands(ConversionCommands):
 
     async def act(self, name: str, action: Callable[[Campaign, float], None]) -> None:
         await self._ledger.submit(lambda t: action(t.campaign(name), t.now), [name])
+
+    async def approve(self, name: str, by: str, plan: int | None = None) -> None:
+        """`plan` numbers the plan that the operator saw, so that no later one passes unseen."""
+        await self.act(name, lambda campaign, now: campaign.approve(by, now, plan))
+
+    async def exclude(self, name: str, start: Moment, end: Moment, by: str) -> Excluded:
+        """Dates are the campaign's own, and both are included."""
+        return await exclusions.exclude(self._ledger, name, start, end, by)
+
+    async def archive(self, name: str, by: str) -> None:
+        await self.act(name, lambda campaign, now: campaign.archive(by, now))
+
+    async def unarchive(self, name: str, by: str) -> None:
+        """It comes back stopped, as it was put away."""
+        await self.act(name, lambda campaign, now: campaign.archive(by, now, restore=True))
 
     async def pause_all(self, by: str) -> None:
         def work(transaction: Transaction) -> None:

@@ -1,22 +1,47 @@
 """Routes for operators: status, creating and changing campaigns, pausing and resuming."""
 
 from collections.abc import Callable
+from datetime import UTC, datetime
 from typing import Annotated, Any
 
 from fastapi import APIRouter, Query, Request
-from pydantic import Field, TypeAdapter, create_model
+from pydantic import BaseModel, Field, TypeAdapter, create_model
 
 from allocator.core.campaign import Campaign
+from allocator.core.money import format_count, format_money
 from allocator.fields import Name, Settings
+from allocator.service.commands.exclusions import Stretch
 from allocator.service.config.settings import CampaignSettings, Slug
 from allocator.service.engine.runner import Runner
 from allocator.service.http.api.access import Scope
-from allocator.service.http.api.requests import admit, described, read_json, validate
+from allocator.service.http.api.requests import (
+    admit,
+    described,
+    read_json,
+    read_optional_json,
+    validate,
+)
 from allocator.service.views.status import CampaignStatus, campaign_status
 
 
 class NewCampaign(CampaignSettings):
     name: Slug
+
+
+class Approval(Settings):
+    plan: int | None = Field(
+        None, strict=True, description="The plan that was seen. If it has changed since, 409."
+    )
+
+
+class ExclusionReceipt(BaseModel):
+    """What was left out of learning. The campaign's totals keep it."""
+
+    start: datetime
+    end: datetime
+    unit: str
+    spent: str
+    conversions: int | float
 
 
 def _optional(name: str) -> Any:
@@ -28,6 +53,7 @@ def _optional(name: str) -> Any:
 _CHANGEABLE: dict[str, Any] = {name: _optional(name) for name in CampaignSettings.model_fields}
 _CHANGE = TypeAdapter(create_model("CampaignChange", __base__=Settings, **_CHANGEABLE))
 _NEW = TypeAdapter(NewCampaign)
+_APPROVAL, _STRETCH = TypeAdapter(Approval), TypeAdapter(Stretch)
 _OPERATE = described(Scope.OPERATE)
 
 router = APIRouter(tags=["campaigns"])
@@ -88,6 +114,48 @@ async def pause_option(request: Request, name: Name, option: Name) -> CampaignSt
 async def resume_option(request: Request, name: Name, option: Name) -> CampaignStatus:
     """Also reopens an option that its channel called exhausted."""
     return await _act(request, name, lambda c, by, now: c.resume_option(option, by, now))
+
+
+@router.post(
+    "/campaigns/{name}/approve", openapi_extra=described(Scope.OPERATE, _APPROVAL, required=False)
+)
+async def approve_changes(request: Request, name: Name) -> CampaignStatus:
+    """Let the daily budgets that today's plan proposes take effect."""
+    runner, by = admit(request, Scope.OPERATE)
+    approval = validate(_APPROVAL, await read_optional_json(request))
+    await runner.commands.approve(name, by, approval.plan)
+    return await _status(runner, name)
+
+
+@router.post("/campaigns/{name}/exclude", openapi_extra=described(Scope.OPERATE, _STRETCH))
+async def exclude_period(request: Request, name: Name) -> ExclusionReceipt:
+    """Leave a past period, such as a tracking outage, out of what the policy has learned."""
+    runner, by = admit(request, Scope.OPERATE)
+    stretch = validate(_STRETCH, await read_json(request))
+    event = await runner.commands.exclude(name, stretch.start, stretch.end, by)
+    return ExclusionReceipt(
+        start=datetime.fromtimestamp(event.start, UTC),
+        end=datetime.fromtimestamp(event.end, UTC),
+        unit=(await runner.ledger.campaign(name)).state.terms.unit,
+        spent=format_money(sum(each.spend for each in event.options.values())),
+        conversions=format_count(sum(each.conversions for each in event.options.values())),
+    )
+
+
+@router.post("/campaigns/{name}/archive", openapi_extra=_OPERATE)
+async def archive_campaign(request: Request, name: Name) -> CampaignStatus:
+    """Put a stopped campaign away. Late sales and refunds for it still count."""
+    runner, by = admit(request, Scope.OPERATE)
+    await runner.commands.archive(name, by)
+    return await _status(runner, name)
+
+
+@router.post("/campaigns/{name}/unarchive", openapi_extra=_OPERATE)
+async def unarchive_campaign(request: Request, name: Name) -> CampaignStatus:
+    """Bring an archived campaign back. It stays stopped until it is resumed."""
+    runner, by = admit(request, Scope.OPERATE)
+    await runner.commands.unarchive(name, by)
+    return await _status(runner, name)
 
 
 @router.post("/pause", openapi_extra=_OPERATE)

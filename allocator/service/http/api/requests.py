@@ -81,6 +81,10 @@ async def read_json(request: Request) -> Any:
     return parse_json(await read_body(request))
 
 
+async def read_optional_json(request: Request) -> Any:
+    return parse_json(await read_body(request) or b"{}")
+
+
 def validate(shape: TypeAdapter[T], value: object) -> T:
     try:
         return shape.validate_python(value)
@@ -88,14 +92,16 @@ def validate(shape: TypeAdapter[T], value: object) -> T:
         raise describe_invalid(error) from None
 
 
-def described(scope: Scope, body: TypeAdapter[Any] | None = None) -> dict[str, Any]:
+def described(
+    scope: Scope, body: TypeAdapter[Any] | None = None, *, required: bool = True
+) -> dict[str, Any]:
     """A route's `openapi_extra`."""
     extra: dict[str, Any] = {"security": [{"token": []}], "x-scope": scope.value}
     if body:
         schema = body.json_schema(ref_template="#/components/schemas/{model}")
         BODY_SCHEMAS.update(schema.pop("$defs", {}))
         extra["requestBody"] = {
-            "required": True,
+            "required": required,
             "content": {"application/json": {"schema": schema}},
         }
     return extra
