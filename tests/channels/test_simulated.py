@@ -24,6 +24,11 @@ class TestSlowAndLateMock(ChannelContract):
         )
 
 
+class TestDailyMock(ChannelContract):
+    def make_channel(self, host):
+        return MockChannel(MockSettings(market="daily"), host)
+
+
 class TestReplay(ChannelContract):
     @pytest.fixture(autouse=True)
     def instance(self, tmp_path):
