@@ -90,6 +90,6 @@ def _is_proof(table: Table, row: int, misfits: list[int], always_ends: bool) -> 
         # Meta writes 0 for "none" in columns of words.
         if cells[at] != "0" and not (cells[at].isdigit() and roles[at] & _NAMING)
     ]
-    if not any(roles[at] - {"other_date"} for at in odd) or any(map(label_in, cells)):
+    if not any(roles[at] - {"other_date", "option_end"} for at in odd) or any(map(label_in, cells)):
         return False
     return len(odd) > 1 or (always_ends and not cells[-1])

@@ -52,6 +52,7 @@ class Columns:
     conversions: int
     value: int | None
     statuses: list[int]
+    option_ends: list[int]
     result_type: int | None
     currency: int | None
     level: int | None
@@ -115,6 +116,7 @@ def choose_columns(table: Table, hints: Hints) -> Columns:
         conversions=conversions,
         value=next((at for at in _optional(table, hints, "value") if at not in parts), None),
         statuses=[at for at in _optional(table, hints, "status") if at not in parts],
+        option_ends=[] if hints.status_column else filled(table, "option_end"),
         result_type=first_filled(table, "result_type") if typed else None,
         currency=first_filled(table, "currency"),
         level=first_filled(table, "level"),

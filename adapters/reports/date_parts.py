@@ -11,42 +11,71 @@ from adapters.reports.table import Table
 from adapters.reports.vocabulary import is_missing
 from adapters.reports.wording import quote
 
-_Reader: TypeAlias = Callable[[str], int | None]
+_Parts: TypeAlias = dict[str, int]
+_Reader: TypeAlias = Callable[[str], _Parts | None]
 
 # For a report that gives no year: a leap year only if it needs one, so that no day is missing.
 _PLAIN_YEAR, _LEAP_YEAR = 2001, 2000
 
 
-def _number(pattern: str, most: int) -> _Reader:
-    def read(cell: str) -> int | None:
+def _number(part: str, pattern: str, most: int) -> _Reader:
+    def read(cell: str) -> _Parts | None:
         found = re.fullmatch(pattern, cell, re.I | re.A)
-        return int(found[1]) if found and 1 <= int(found[1]) <= most else None
+        return {part: int(found[1])} if found and 1 <= int(found[1]) <= most else None
 
     return read
 
 
-def _month_of_a_year(cell: str) -> int | None:
-    """Months since the year 0, from a cell such as 2026-03."""
+def _month(cell: str) -> _Parts | None:
+    return {"month": month} if (month := read_month(cell)) else None
+
+
+def _month_of_a_year(cell: str) -> _Parts | None:
     start = next(iter(read_date(cell).values()), None)
-    return start.year * 12 + start.month - 1 if start and start.day == 1 else None
+    return {"year": start.year, "month": start.month} if start and start.day == 1 else None
 
 
+def _named_month_and_number(cell: str) -> tuple[int, int] | None:
+    """A spreadsheet shortens both 5 January and January 2026 like this: 5-Jan, Jan-26."""
+    words = sorted(re.split(r"[-/. ']+", cell.strip(".")))
+    if len(words) != 2 or not re.fullmatch(r"\d\d?", words[0], re.A) or words[1][:1].isdigit():
+        return None
+    return (month, int(words[0])) if (month := read_month(words[1])) else None
+
+
+def _day_of_a_month(cell: str) -> _Parts | None:
+    found = _named_month_and_number(cell)
+    return {"month": found[0], "day": found[1]} if found else None
+
+
+def _month_and_short_year(cell: str) -> _Parts | None:
+    found = _named_month_and_number(cell)
+    return {"month": found[0], "year": 2000 + found[1]} if found else None
+
+
+# Each kind of column: the role of its header, and how its cells read.
 _READERS: dict[str, tuple[str, _Reader]] = {
-    "year": ("year", _number(r"((?:19|20)\d\d)(?:\.0| ?[年년])?", 2199)),
-    "month": ("month", read_month),
+    "year": ("year", _number("year", r"((?:19|20)\d\d)(?:\.0| ?[年년])?", 2199)),
+    "month": ("month", _month),
     "month of a year": ("month", _month_of_a_year),
-    "day": ("day", _number(r"(\d\d?)(?:\.0| ?[日일]|st|nd|rd|th)?", 31)),
-    "week": ("week", _number(r"(?:w|week |kw ?)?(\d\d?)(?:\.0)?", 53)),
-    "quarter": ("quarter", _number(r"[qt]?(\d)", 4)),
+    "month and short year": ("month", _month_and_short_year),
+    "day": ("day", _number("day", r"(\d\d?)(?:\.0| ?[日일]|st|nd|rd|th)?", 31)),
+    "day of a month": ("day", _day_of_a_month),
+    "week": ("week", _number("week", r"(?:w|week |kw ?)?(\d\d?)(?:\.0)?", 53)),
+    "quarter": ("quarter", _number("quarter", r"[qt]?(\d)", 4)),
 }
 # The finest that the report allows comes first.
 _FORMS = (
     ("year", "month", "day"),
     ("month of a year", "day"),
+    ("month and short year", "day"),
+    ("year", "day of a month"),
     ("month", "day"),
+    ("day of a month",),
     ("year", "week"),
     ("year", "month"),
     ("year", "quarter"),
+    ("month and short year",),
     ("month",),
 )
 
@@ -88,18 +117,16 @@ def _find(table: Table, part: str) -> int | None:
     return None
 
 
-def _numbers(form: tuple[str, ...], cells: tuple[str, ...]) -> dict[str, int] | None:
-    parts = {}
-    for part, cell in zip(form, cells, strict=True):
-        if (number := _READERS[part][1](cell)) is None:
+def _numbers(form: tuple[str, ...], cells: tuple[str, ...]) -> _Parts | None:
+    parts: _Parts = {}
+    for kind, cell in zip(form, cells, strict=True):
+        if (found := _READERS[kind][1](cell)) is None:
             return None
-        parts[part] = number
-    if months := parts.pop("month of a year", None):
-        parts |= {"year": months // 12, "month": months % 12 + 1}
+        parts |= found
     return parts
 
 
-def _supply_years(table: Table, dates: list[dict[str, int]], header: str) -> None:
+def _supply_years(table: Table, dates: list[_Parts], header: str) -> None:
     """The report is taken to begin after its longest run of missing months."""
     months = sorted({parts["month"] for parts in dates})
     first = max(months, key=lambda month: (month - months[months.index(month) - 1]) % 12)
@@ -114,7 +141,7 @@ def _supply_years(table: Table, dates: list[dict[str, int]], header: str) -> Non
     )
 
 
-def _spell(parts: dict[str, int] | None, cells: tuple[str, ...]) -> str:
+def _spell(parts: _Parts | None, cells: tuple[str, ...]) -> str:
     """A row with no whole date keeps its label, such as "Total", or else its gap."""
     if parts is None:
         labels = [cell for cell in cells if not is_missing(cell) and not cell[0].isdigit()]

@@ -14,7 +14,7 @@ from adapters.reports.micros import spend_is_in_micros, warn_if_it_may_be_micros
 from adapters.reports.names import name_options
 from adapters.reports.numbers import Figures, read_figures
 from adapters.reports.questions import asking_all_at_once
-from adapters.reports.results import rows_of_other_results, unpack_actions
+from adapters.reports.results import fold_action_rows, rows_of_other_results, unpack_actions
 from adapters.reports.roles import with_role
 from adapters.reports.spans import measure_spans
 from adapters.reports.status import stopped_options
@@ -34,6 +34,7 @@ def read_report(table: Table, hints: Hints) -> History:
 def _read(table: Table, hints: Hints) -> History:
     columns = choose_columns(table, hints)
     columns = unpack_actions(table, columns, hints)
+    fold_action_rows(table, columns, hints)
     fill_outline(table, columns)
     drop_notes(table, columns)
     check_alignment(table)
@@ -141,7 +142,8 @@ def _history(
         )
     elif spans.grain == "range" and any(ends):
         table.warnings.append("The rows each span a range of dates, so this is no daily history.")
-    stopped = stopped_options(table, columns, options, ends if spans.overlap else starts)
+    last_day = max((last for _, last in spans.dates.values()), default=None)
+    stopped = stopped_options(table, columns, options, ends if spans.overlap else starts, last_day)
     return replace(
         History.from_periods(periods, columns=columns.named(table)),
         spend=sum(spend),

@@ -7,8 +7,10 @@ from dataclasses import replace
 
 from adapters.reports.columns import Columns
 from adapters.reports.hints import Hints
+from adapters.reports.numbers import read_figures
 from adapters.reports.questions import Question
 from adapters.reports.roles import filled
+from adapters.reports.sums import grouped
 from adapters.reports.table import Table, cell_text
 from adapters.reports.vocabulary import is_missing, meaning_of, spelling
 from adapters.reports.wording import listing, quote
@@ -36,6 +38,28 @@ def unpack_actions(table: Table, columns: Columns, hints: Hints) -> Columns:
         values = [_actions(table, row, value) for row in range(len(table.rows))]
         _write_counts(table, value, values, chosen)
     return replace(columns, result_type=table.add_column("action_type", [chosen] * len(actions)))
+
+
+def fold_action_rows(table: Table, columns: Columns, hints: Hints) -> None:
+    """A list of actions that was spread over rows repeats its spend on each. Keep one of them."""
+    kind, count = columns.result_type, columns.conversions
+    if kind is None or not spelling(table.header[kind]).endswith("actiontype"):
+        return
+    same = [at for at in range(len(table.header)) if at not in (kind, count, columns.value)]
+    groups = grouped((tuple(row[at] for at in same), n) for n, row in enumerate(table.rows))
+    if all(len({table.rows[n][kind] for n in rows}) == 1 for rows in groups.values()):
+        return
+    totals: Counter[str] = Counter()
+    for row, each in zip(table.rows, read_figures(table, count, hints).of(table), strict=True):
+        totals[row[kind]] += each
+    chosen = _choose(totals, table, columns, hints) or ""
+    blank = {kind: chosen, count: "0", columns.value: "0"}
+    table.keep(max(rows, key=lambda n: table.rows[n][kind] == chosen) for rows in groups.values())
+    table.rows = [
+        row if row[kind] == chosen else tuple(blank.get(at, cell) for at, cell in enumerate(row))
+        for row in table.rows
+    ]
+    table.warnings.append("Each action has a row that repeats the spend, which was counted once.")
 
 
 def _write_counts(table: Table, at: int, actions: list[Counter[str]], chosen: str) -> None:

@@ -14,6 +14,7 @@ from adapters.reports.roles import with_role
 from adapters.reports.sums import Sum, Sums, grouped
 from adapters.reports.table import Row, Table
 from adapters.reports.vocabulary import is_blank
+from adapters.reports.wording import quote
 
 # Each kind of suspect row costs a pass over the table. Real reports have a handful.
 _MOST_KINDS = 32
@@ -180,20 +181,31 @@ class _Search:
         alike = [row for row in data if stem and _stem(cells[row][0]) == stem]
         named = [row for row in data if cells[row][label] == cells[largest][label]]
         undated = time is not None and not any(map(str.isdigit, cells[largest][time]))
-        for rows in [largest] if undated or len(named) == 1 else [], alike:
+        # Round budgets add up by chance, but seldom together with their counts and at an end.
+        marked = len(str(self.sums.spend[largest]).rstrip("0")) > 2 or (
+            self.sums.conversions[largest] and largest in (data[0], data[-1])
+        )
+        for rows in [largest] if undated or (marked and len(named) == 1) else [], alike:
             rest = sorted(set(data).difference(rows))
             apart = len(rows) == 1 or (rest and not any(rest[0] < row < rest[-1] for row in rows))
             if apart and any(self._adds_up(row, rest) for row in rows[:_MOST_KINDS]):
-                self.totals.update(rows)
+                self._take_unlabelled(rows, cells[largest][label])
                 return
-        if time is not None and len(named) > 1:
+        if time is not None and len({self.sums.spend[row] for row in named}) > 1:
             days = grouped((cells[row][time], row) for row in set(data).difference(named))
             proofs = [self._adds_up(row, days.get(cells[row][time], []), 1) for row in named]
             if all(proofs) and any(len(rows) > 1 for rows in days.values()):
-                self.totals.update(named)
+                self._take_unlabelled(named, cells[largest][label])
+
+    def _take_unlabelled(self, rows: list[int], name: str) -> None:
+        self.totals.update(rows)
+        if not is_blank(name):
+            self.table.warnings.append(
+                f"Took {quote(name)} for a total, since it equals the sum of the other rows."
+            )
 
     def _adds_up(self, row: int, of: list[int], fewest: int = 2) -> bool:
-        """Round budgets add up by chance, so any impressions and clicks must add up too."""
+        """Any impressions and clicks must add up too."""
         paying = sum(bool(self.sums.spend[each]) for each in of)
         if paying < fewest or not self.sums.is_sum(row, self.sums.of(of)):
             return False

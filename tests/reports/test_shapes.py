@@ -84,6 +84,20 @@ def test_a_list_of_action_values_follows_the_result_type(read):
     assert (sums(history), history.value) == ((5, 2), 90 * ONE)
 
 
+def test_a_row_for_each_action_counts_its_spend_once(read):
+    rows = "A,10,link_click,20\nA,10,purchase,2\nB,7,link_click,9"
+    history = read(f"campaign_name,spend,action_type,conversions\n{rows}", result_type="purchase")
+    assert (sums(history), costs(history)) == ((17, 2), {"A": [5, 5], "B": []})
+
+
+def test_an_option_whose_end_has_passed_is_stopped(read):
+    report = """Reporting starts,Reporting ends,Ad set name,Ends,Amount spent,Purchases
+        2026-03-01,2026-03-31,over,2026-03-10,5,1
+        2026-03-01,2026-03-31,later,2026-04-10,7,1
+        2026-03-01,2026-03-31,open,Ongoing,9,1"""
+    assert read(report).stopped == {"over": "ended 2026-03-10"}
+
+
 def test_millionths_from_an_unknown_platform_are_pointed_out(read):
     report = "campaign,spend,impressions,conversions\nA,7512345,900,3"
     assert "--spend-in-micros" in said(read(report))

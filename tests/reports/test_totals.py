@@ -133,6 +133,8 @@ def test_a_total_under_a_word_we_do_not_know_is_left_out(read, rows):
     [
         "Campaign,Cost,Conversions,Clicks\nA,10,1,50\nB,20,2,70\nC,30,3,80",
         "Campaign,Cost,Conversions\nA,10,1\nB,20,2\nC,30,3\nTotal,60,6",
+        DAILY
+        + "\n".join(f"{n},2026-01-0{day},{5 * n},{n / 2}" for day in (1, 2) for n in (1, 2, 3)),
         DAILY + "A,2026-01-01,10,1\nA,2026-01-02,20,2\nA,2026-01-03,30,3",
     ],
 )
