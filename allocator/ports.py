@@ -152,7 +152,7 @@ class Adapter(Protocol):
         """Raise `InputError` for a set-up that cannot work."""
 
     async def run(self) -> None:
-        """Background work until cancelled, or nothing. An exception halts what depends on it."""
+        """Background work until cancelled, or nothing. After an exception it is called again."""
 
     def current_fault(self) -> str | None:
         """What an operator should know is wrong with it now, such as a lost connection."""
@@ -221,7 +221,10 @@ class Channel(Adapter, Protocol):
         return ()
 
     async def attach(self, position: Position) -> None:
-        """This daemon drives the option. Comes before any message, and when the terms change."""
+        """This daemon drives the option. Comes before any message, and when the terms change.
+
+        A stop is sent even if this has failed.
+        """
 
     async def send(self, message: Message) -> Report | None:
         """Take a message, perhaps a repeat. Answer with totals, or give them to the host later."""

@@ -291,7 +291,8 @@ class Converted(_Event, frozen=True, tag="converted"):
 class Retracted(_Event, frozen=True, tag="retracted"):
     """A count and a value were taken back. A partial refund has a `count` of zero.
 
-    `dated` is the conversion's own.
+    A value that rose, as when an order is edited, is a negative one taken back. `dated` is the
+    conversion's own.
     """
 
     option: str

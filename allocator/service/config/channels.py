@@ -49,6 +49,10 @@ class Channels(Mapping[str, Channel]):
                 field = f"channels.{name}.options.{option}"
                 raise InputError(f"channel {owner} already drives {destination}", field)
 
+    def adopt(self, other: "Channels") -> None:
+        """Become `other`, for all who hold this object."""
+        self._channels, self._owners, self.types = other._channels, other._owners, other.types
+
     def serving(self, option: Option) -> Channel | None:
         """The option's channel, unless that is gone or now leads somewhere else."""
         name = option.terms.channel
