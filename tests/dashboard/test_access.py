@@ -3,6 +3,7 @@
 import tomllib
 from contextlib import asynccontextmanager
 from pathlib import Path
+from types import SimpleNamespace
 
 import httpx
 import pytest
@@ -11,6 +12,7 @@ from allocator.cli.config import check_config
 from allocator.service.engine.runner import Runner
 from allocator.service.http.api.access import Credential, Purpose
 from allocator.service.http.api.app import create_app
+from allocator.service.http.dashboard import session
 from allocator.service.http.dashboard.session import SESSION_SECONDS
 from tests.dashboard.support import TOKENS, config
 from tests.support.daemon import TOKEN
@@ -33,15 +35,22 @@ SCOPES = {
 
 
 @asynccontextmanager
-async def serve(database=None, token=TOKEN, now=NOW, url="http://ads.example:8080"):
+async def serve(database=None, token=TOKEN, url="http://ads.example:8080"):
     document = tomllib.loads(f'api_token = "{token}"\n{config(dead_port=1)}{CAMPAIGN}')
     filed = check_config(document, Path())
     runner = Runner(
-        database or MemoryDatabase(), filed.channels, {}, filed.settings.campaigns, now=lambda: now
+        database or MemoryDatabase(), filed.channels, {}, filed.settings.campaigns, now=lambda: NOW
     )
     transport = httpx.ASGITransport(create_app(runner, filed.access()))
     async with runner.running(), httpx.AsyncClient(transport=transport, base_url=url) as client:
         yield client
+
+
+@pytest.fixture(autouse=True)
+def clock(monkeypatch):
+    wall = SimpleNamespace(now=NOW, time=lambda: wall.now)
+    monkeypatch.setattr(session, "time", wall)
+    return wall
 
 
 @pytest.fixture
@@ -118,10 +127,12 @@ async def test_the_cookie_is_secure_behind_https(client, headers):
     ],
 )
 async def test_a_session_holds_on_any_daemon_while_it_and_its_token_last(
-    client, elsewhere, admitted
+    client, clock, elsewhere, admitted
 ):
-    async with serve(**elsewhere) as other:
-        assert await admits(other, await sign_in(client)) == admitted
+    cookie, settings = await sign_in(client), dict(elsewhere)
+    clock.now = settings.pop("now", NOW)
+    async with serve(**settings) as other:
+        assert await admits(other, cookie) == admitted
 
 
 async def test_an_altered_cookie_is_refused(client):

@@ -6,8 +6,9 @@ import pytest
 from prometheus_client.parser import text_string_to_metric_families
 
 from adapters.mock import MockChannel
-from allocator.service import scrape
+from allocator.service.telemetry import scrape
 from allocator.service.telemetry.gauges import batches
+from allocator.service.views import reading
 from tests.support.virtual import MemoryDatabase, run_virtually, service
 
 HOUR, DAY = 3600, 86_400
@@ -96,8 +97,8 @@ def test_spend_matures_only_as_its_conversions_fall_due():
 
 
 def test_a_scrape_lets_campaigns_tick_meanwhile_and_is_still_whole(monkeypatch):
-    monkeypatch.setattr(scrape, "TURN_SECONDS", -1)
-    monkeypatch.setattr(scrape, "_REST_SECONDS", 60)
+    monkeypatch.setattr(reading, "_TURN_SECONDS", -1)
+    monkeypatch.setattr(reading, "_REST_SECONDS", 60)
     options = {f'say "{number}"' for number in range(600)}
     tables = "".join(f"[campaigns.spring.options.'{name}']\n" for name in options)
 

@@ -41,6 +41,10 @@ class Metrics:
         self._tallies: dict[tuple[str, Outcome], Counter] = {}
         for kind in ERROR_KINDS:
             self._errors.labels(kind)
+        self.expect(channels, sources)
+
+    def expect(self, channels: Iterable[str], sources: Iterable[str]) -> None:
+        """Start their series. One that has started already is left as it is."""
         for channel in channels:
             self._calls.labels(channel)
             self._failures.labels(channel)

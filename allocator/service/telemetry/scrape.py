@@ -9,14 +9,12 @@ from prometheus_client.core import GaugeMetricFamily
 from prometheus_client.registry import Collector
 
 from allocator.ledger.conversions.ids import count_waiting
-from allocator.ledger.writer import TURN_SECONDS
 from allocator.ports import UnavailableError
 from allocator.service.engine.runner import Runner
 from allocator.service.telemetry.gauges import GAUGES, Sample, batches
+from allocator.service.views.reading import Turns
 
 _LEDGER_SECONDS = 2
-# A commit takes many rounds of the event loop, and `sleep(0)` would give it only one.
-_REST_SECONDS = TURN_SECONDS / 4
 _SAMPLES_PER_SLICE = 250
 
 
@@ -32,13 +30,10 @@ class Scraper:
             async with asyncio.timeout(_LEDGER_SECONDS):
                 self._waiting = await self._runner.ledger.read(count_waiting)
         async with self._one_at_a_time:
-            clock = asyncio.get_running_loop().time
-            parts, rested_at = [], clock()
+            parts, turns = [], Turns()
             for part in self._parts():
                 parts.append(part)
-                if clock() - rested_at > TURN_SECONDS:
-                    await asyncio.sleep(_REST_SECONDS)
-                    rested_at = clock()
+                await turns.rest()
         return b"".join(parts)
 
     def _parts(self) -> Iterator[bytes]:

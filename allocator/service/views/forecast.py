@@ -1,7 +1,8 @@
 """The forecast, as status and metrics give it."""
 
+from collections.abc import Collection
 from dataclasses import dataclass, field
-from typing import TYPE_CHECKING, Self
+from typing import TYPE_CHECKING
 from weakref import WeakKeyDictionary
 
 from pydantic import BaseModel, Field
@@ -10,23 +11,11 @@ from allocator.core.campaign import Campaign
 from allocator.core.models.lifetime.history import MOMENT
 from allocator.core.models.lifetime.statistics import PooledEstimates
 from allocator.core.money import format_count, format_money
-from allocator.core.state import State
+from allocator.core.state import Option, State
+from allocator.service.views.figures import Estimate
 
 if TYPE_CHECKING:
-    from allocator.core.models.lifetime.forecast import Interval, Projection
-
-
-class Estimate(BaseModel):
-    """A sum of money with its 80% interval."""
-
-    value: str
-    low: str
-    high: str
-
-    @classmethod
-    def of(cls, interval: "Interval") -> Self:
-        value, low, high = map(format_money, interval.rounded())
-        return cls(value=value, low=low, high=high)
+    from allocator.core.models.lifetime.forecast import Projection
 
 
 class Forecast(BaseModel):
@@ -47,9 +36,19 @@ class _Memo:
 
 
 _memos: WeakKeyDictionary[Campaign, _Memo] = WeakKeyDictionary()
+# There it is `pacing` and the plan that look ahead.
+_ON_A_CALENDAR = Forecast(
+    expected_conversions=0,
+    cost_to_target=None,
+    seconds_to_target=None,
+    budget_suffices=None,
+    warnings=[],
+)
 
 
 def forecast(campaign: Campaign, now: float) -> Forecast:
+    if campaign.state.period:
+        return _ON_A_CALENDAR
     # Imported here so that a daemon loads numpy only once it is asked.
     from allocator.core.models.lifetime.forecast import project
 
@@ -69,8 +68,12 @@ def forecast(campaign: Campaign, now: float) -> Forecast:
     return memo.forecast[1]
 
 
-def next_costs(campaign: Campaign, now: float) -> dict[str, Estimate]:
-    """By option, for those that have an estimate."""
+def next_costs(
+    campaign: Campaign, now: float, options: Collection[Option] | None = None
+) -> dict[str, Estimate]:
+    """By option, for those that have an estimate. A calendar's options have a marginal CPA."""
+    if campaign.state.period:
+        return {}
     from allocator.core.models.lifetime import forecast
 
     state, memo = campaign.state, _memos.setdefault(campaign, _Memo())
@@ -80,12 +83,13 @@ def next_costs(campaign: Campaign, now: float) -> dict[str, Estimate]:
     if (pooled := forecast.rough_estimates(state, model)) != memo.pooled:
         memo.pooled, memo.costs = pooled, {}
     known = memo.costs
-    bases = {name: (model.of(o).version, o.exhausted, o.terms) for name, o in state.options.items()}
+    wanted = state.options.values() if options is None else options
+    bases = {o.name: (model.of(o).version, o.exhausted, o.terms) for o in wanted}
     stale = [name for name, basis in bases.items() if name not in known or known[name][0] != basis]
     costs = forecast.next_costs(state, model, (state.options[name] for name in stale), pooled)
     for name in stale:
         known[name] = bases[name], Estimate.of(costs[name]) if name in costs else None
-    return {name: estimate for name, (_, estimate) in known.items() if estimate}
+    return {name: estimate for name in bases if (estimate := known[name][1])}
 
 
 def _warnings(state: State, ahead: "Projection") -> list[str]:

@@ -18,6 +18,7 @@ from allocator.service.engine.runner import Runner
 from allocator.service.http.api.access import Scope
 from allocator.service.http.dashboard.history import Histories, Past
 from allocator.service.http.dashboard.session import admit_visitor
+from allocator.service.views import figures
 from allocator.service.views.status import CampaignStatus, campaign_status, mode_of
 
 _STRAYS_SHOWN = 5
@@ -32,7 +33,7 @@ class Brief(BaseModel):
     reason: str | None
     mode: Mode
     unit: str
-    target: int | float
+    target: int | float | None
     conversions: int | float
     budget: str
     spent: str
@@ -109,7 +110,7 @@ def _brief(runner: Runner, campaign: Campaign, now: float) -> Brief:
         reason=_lasting_obstacle(state, now) or runner.trouble,
         mode=mode_of(state, runner.channels),
         unit=terms.unit,
-        target=format_count(terms.target),
+        target=figures.target(state, terms.target),
         conversions=format_count(state.conversions),
         budget=format_money(terms.budget),
         spent=format_money(state.spent),

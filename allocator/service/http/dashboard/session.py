@@ -1,5 +1,9 @@
-"""Signing in and out. The cookie holds a ticket, and never the token."""
+"""Signing in and out. The cookie holds a ticket, and never the token.
 
+Sessions keep the wall's time, as the ledger's clock races through a rehearsal.
+"""
+
+import time
 from hashlib import sha256
 from typing import NamedTuple
 
@@ -58,7 +62,7 @@ async def who_is_signed_in(request: Request) -> Visitor:
 
 @router.post("/session")
 async def sign_in(request: Request, response: Response) -> Visitor:
-    now = runner_of(request).ledger.now()
+    now = time.time()
     credential = _identify(request, validate(_SIGN_IN, await read_json(request)), now)
     credential.demand(Scope.READ)
     # Browsers share cookies between a host's ports, so each token has a cookie of its own.
@@ -78,7 +82,7 @@ async def sign_out(request: Request, response: Response) -> Visitor:
 
     def void(transaction: Transaction) -> None:
         for each in sessions:
-            write_note(transaction.connection, _SIGNED_OUT, each.key, transaction.now)
+            write_note(transaction.connection, _SIGNED_OUT, each.key, time.time())
 
     await runner_of(request).ledger.submit(void)
     for each in sessions:
@@ -121,7 +125,7 @@ def _identify(request: Request, body: SignIn, now: float) -> Credential:
 
 
 def _sessions(request: Request) -> list[_Session]:
-    access, now = access_of(request), runner_of(request).ledger.now()
+    access, now = access_of(request), time.time()
     return [
         _Session(name, credential, sha256(ticket.encode()).hexdigest())
         for name, ticket in request.cookies.items()

@@ -9,6 +9,8 @@ export const STATES = {
   out_of_budget: { label: "Out of budget", tone: "bad", verdict: "Stopped short of the target." },
   exhausted: { label: "Out of audience", tone: "bad", verdict: "Stopped short of the target." },
   done: { label: "Done", tone: "info", verdict: "Finished." },
+  scheduled: { label: "Scheduled", tone: "info", verdict: "Not spending yet." },
+  ended: { label: "Ended", tone: "info", verdict: "Finished." },
 };
 
 export const MODES = {
