@@ -193,8 +193,8 @@ class Channel(Adapter, Protocol):
         """
         return False
 
-    def account_timezone(self) -> str | None:
-        """The zone in which its days end, if it knows without asking anyone."""
+    async def account_defaults(self) -> tuple[str, str] | None:
+        """Its account's currency and IANA time zone, for campaigns that do not give theirs."""
         return None
 
     def options(self) -> Sequence[str] | None:
@@ -229,6 +229,13 @@ class Channel(Adapter, Protocol):
     async def send(self, message: Message) -> Report | None:
         """Take a message, perhaps a repeat. Answer with totals, or give them to the host later."""
         raise NotImplementedError
+
+    async def hand_back(self, campaign: str, option: str, *, dry_run: bool = False) -> str | None:
+        """Restore what the option's owner had set, and say so. None if there is nothing to restore.
+
+        A stop for the option is from then on confirmed without touching it.
+        """
+        return None
 
     async def detach(self, campaign: str) -> None:
         """This daemon no longer drives the campaign. Leave its money as it stands."""

@@ -267,3 +267,12 @@ def test_changes_wait_for_approval_while_the_old_budgets_stand():
 def test_settings_that_cannot_work_are_refused_by_name(settings, fault):
     with pytest.raises(InputError, match=fault):
         Account(**settings)
+
+
+def test_a_first_plan_that_is_approved_late_still_has_the_days_money():
+    account = Account(approve_changes=True)
+    account.days(2)
+    account.tick()
+    assert account.total() == 0
+    account.engine.approve(account.now)
+    assert sum(account.tick().values()) == Decimal("106.89")

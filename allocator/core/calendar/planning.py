@@ -179,8 +179,10 @@ def _previous(state: State) -> dict[str, Micros | None]:
         last = state.plan.options.get(name) if state.plan else None
         if option.calendar and option.terms.paces_itself and not option.last_number:
             previous[name] = option.calendar.account_budget or None
+        elif last and (last.held or (last.proposed and not last.budget)):
+            previous[name] = last.previous
         else:
-            previous[name] = (last.previous if last.held else last.budget) if last else None
+            previous[name] = last.budget if last else None
     return previous
 
 

@@ -11,7 +11,7 @@ import structlog
 from allocator.core.errors import ConflictError, InputError
 from allocator.core.state import Option, State
 from allocator.core.terms import MARGINAL, Terms
-from allocator.ports import Channel
+from allocator.ports import Channel, ChannelError
 from allocator.service.config.settings import (
     CampaignSettings,
     OptionSettings,
@@ -30,6 +30,7 @@ class Channels(Mapping[str, Channel]):
     def __init__(self) -> None:
         self._channels: dict[str, Channel] = {}
         self._owners: dict[str, str] = {}
+        self._defaults: dict[str, tuple[str, str]] = {}
         self.types: dict[str, str] = {}
 
     def __getitem__(self, name: str) -> Channel:
@@ -52,6 +53,7 @@ class Channels(Mapping[str, Channel]):
     def adopt(self, other: "Channels") -> None:
         """Become `other`, for all who hold this object."""
         self._channels, self._owners, self.types = other._channels, other._owners, other.types
+        self._defaults = other._defaults
 
     def serving(self, option: Option) -> Channel | None:
         """The option's channel, unless that is gone or now leads somewhere else."""
@@ -66,6 +68,25 @@ class Channels(Mapping[str, Channel]):
         is_same = kind == self.types[name] and continues and continues(option.name, place)
         return channel if is_same else None
 
+    async def ask_defaults(self, settings: CampaignSettings) -> None:
+        """Call before `complete`, so that it has the currency and time zone of the account."""
+        name = self._first_channel(settings)
+        ask = getattr(self.get(name or ""), "account_defaults", None)
+        lacks_zone = "timezone" not in settings.model_fields_set
+        if not (name and ask and (lacks_zone or not settings.unit)) or name in self._defaults:
+            return
+        try:
+            if found := await ask():
+                self._defaults[name] = found
+        except ChannelError as error:
+            # A campaign with no dates has always been able to start on UTC.
+            if settings.has_calendar or not settings.unit:
+                raise InputError(
+                    f"channel {name} could not read its account's currency and time zone "
+                    f"({error}); mend that, or set `unit` and `timezone`",
+                    "timezone" if settings.unit else "unit",
+                ) from None
+
     def complete(self, settings: CampaignSettings) -> dict[str, Any]:
         """The settings as JSON, with the defaults that come from channels written in.
 
@@ -76,9 +97,9 @@ class Channels(Mapping[str, Channel]):
         channel = None if name is None else self._find(name, "channel")
         if name:
             written["channel"] = name
-        written["unit"] = settings.unit or (channel and channel.unit) or "units"
-        ask_zone = getattr(channel, "account_timezone", None)
-        if settings.has_calendar and ask_zone and (zone := ask_zone()):
+        currency, zone = self._defaults.get(self._first_channel(settings) or "", (None, None))
+        written["unit"] = settings.unit or (channel and channel.unit) or currency or "units"
+        if zone:
             written.setdefault("timezone", zone)
         if settings.options is None:
             if not (supplied := channel and channel.options()):
@@ -128,6 +149,11 @@ class Channels(Mapping[str, Channel]):
             "paces_itself": campaign.chosen_policy == MARGINAL
             and getattr(channel, "paces_itself", False),
         }
+
+    def _first_channel(self, settings: CampaignSettings) -> str | None:
+        named = (option.channel for option in (settings.options or {}).values())
+        only = next(iter(self)) if len(self) == 1 else None
+        return settings.channel or next(filter(None, named), only)
 
     def _destination(self, name: str, option: str) -> str:
         return f"{self.types[name]} {self[name].destination(option)}".strip()
