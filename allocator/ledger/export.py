@@ -14,26 +14,30 @@ from allocator.core.errors import NotFoundError
 from allocator.core.events import Configured, Edited
 from allocator.core.money import format_count, format_money
 from allocator.core.text import for_spreadsheet
+from allocator.ledger.conversions.entry import Entry, Standing
 from allocator.ledger.conversions.ids import read_uncounted
+from allocator.ledger.conversions.tags import TagRules, count_untagged
 from allocator.ledger.streams import read_events, read_heads
 
 COLUMNS = (
     *("campaign", "version", "at", "kind", "option", "amount", "authorized_total", "spent_total"),
     *("id", "count", "conversions_total", "source", "by", "details"),
+    *("value", "currency", "worth", "value_total"),
 )
 
-_MONEY = {"amount", "authorized_total", "spent_total", "level", "at_spend", "converted_at_spend"}
-_COUNTS = {"count", "conversions_total"}
-_TIMES = {"at", "ends_at", "began_at", "occurred_at", "clicked_at", "received_at"}
+# Any other whole number is money, and any other float a time.
+_COUNTS = {"count", "conversions", "conversions_total", "conversions_before"}
+_PLAIN_NUMBERS = {"number", "days", "whole_days", "joined_days", "days_left"}
 _RENAMED = {"phase": "state", "received_at": "at", "standing": "kind"}
 # Both repeat `settings`, in forms that only the daemon needs.
 _INTERNAL = {"terms", "filed"}
+_ESTIMATE = ("value", "low", "high")
 
 Record = dict[str, Any]
 
 
 def records(connection: Connection, campaign: str | None = None) -> Iterator[Record]:
-    """Each campaign's events in order, then the conversions that belong to no campaign."""
+    """Each campaign's events in order, then what belongs to no campaign."""
     names = sorted(read_heads(connection))
     if campaign is not None and campaign not in names:
         raise NotFoundError(f"there is no campaign {campaign!r}", "--campaign")
@@ -47,7 +51,11 @@ def records(connection: Connection, campaign: str | None = None) -> Iterator[Rec
             kind = event.__struct_config__.tag
             yield {"campaign": name, "version": version, "kind": kind, **_plain(event)}
     if campaign is None:
-        yield from map(_plain, read_uncounted(connection))
+        yield from map(_uncounted, read_uncounted(connection))
+        for rule in TagRules(connection).all():
+            yield {"kind": "tag_rule", **_fields(rule._asdict())}
+        for source, sales in count_untagged(connection).items():
+            yield {"kind": "untagged", "source": source, "sales": sales}
 
 
 def write_json_lines(rows: Iterable[Record], out: TextIO) -> None:
@@ -62,20 +70,43 @@ def write_csv(rows: Iterable[Record], out: TextIO) -> None:
         writer.writerow(cells | {"details": json.dumps(row, ensure_ascii=False) if row else ""})
 
 
+def _uncounted(entry: Entry) -> Record:
+    record = _plain(entry)
+    record |= {key: value for key, value in record.pop("details").items() if value != []}
+    if entry.standing == Standing.DISMISSED:
+        record |= {"kind": Standing.RETRACTED.value, "dismissed": True}
+    return record
+
+
 def _plain(stored: Struct) -> Record:
+    return _fields(asdict(stored))
+
+
+def _fields(stored: dict[str, Any]) -> Record:
     return {
         _RENAMED.get(key, key): _outside_form(key, value)
-        for key, value in asdict(stored).items()
+        for key, value in stored.items()
         if value is not None and key not in _INTERNAL
     }
 
 
 def _outside_form(key: str, value: Any) -> Any:
-    if key in _TIMES:
-        return datetime.fromtimestamp(value, UTC).isoformat()
-    if key in _MONEY:
-        return format_money(value)
-    return format_count(value) if key in _COUNTS else to_builtins(value)
+    match value:
+        case Struct():
+            return _plain(value)
+        case bool():
+            return value
+        case int() | float() if key == "at" or key.endswith("_at") or isinstance(value, float):
+            return datetime.fromtimestamp(value, UTC).isoformat()
+        case int() if key not in _PLAIN_NUMBERS:
+            return format_count(value) if key in _COUNTS else format_money(value)
+        case (int(), int(), int()):
+            return {name: _outside_form(key, v) for name, v in zip(_ESTIMATE, value, strict=True)}
+        case tuple():
+            return [_outside_form(key, each) for each in value]
+        case dict() if key != "settings":
+            return {name: _outside_form(key, each) for name, each in value.items()}
+    return to_builtins(value)
 
 
 def _as_text(cell: object) -> object:

@@ -15,7 +15,7 @@ from sqlalchemy import (
 metadata = MetaData()
 
 # A writer locks this row before it appends, so each campaign's versions commit in order and
-# without gaps. `fence` is the seat number of the one daemon that may authorize its money.
+# without gaps. `fence` is the lock number of the one daemon that may authorize its money.
 campaigns = Table(
     "campaigns",
     metadata,
@@ -54,7 +54,7 @@ model_snapshots = Table(
     Column("state", Text, nullable=False),
 )
 
-# The register of conversion ids. Its primary key is what counts each of them once.
+# Every conversion id. The primary key is what counts each of them once.
 conversions = Table(
     "conversions",
     metadata,
@@ -69,6 +69,14 @@ conversions = Table(
     Column("clicked_at", Double),
     Column("reason", Text),
     Column("hints", JSON(none_as_null=True)),
+    Column("tag", Text),
+    Column("details", Text),
+    Index(
+        "conversions_tagged",
+        "tag",
+        sqlite_where=text("tag IS NOT NULL"),
+        postgresql_where=text("tag IS NOT NULL"),
+    ),
     Index(
         "conversions_waiting",
         "received_at",
@@ -76,6 +84,25 @@ conversions = Table(
         postgresql_where=text("reason IS NOT NULL"),
     ),
     sqlite_with_rowid=False,
+)
+
+# What operators have said of whole tags. With no campaign, the tag's sales are dismissed.
+tag_rules = Table(
+    "tag_rules",
+    metadata,
+    Column("tag", Text, primary_key=True),
+    Column("campaign", Text),
+    Column("option", Text),
+    Column("by", Text, nullable=False),
+    Column("at", Double, nullable=False),
+)
+
+# How many of each source's rows in `conversions` are untagged, so that nobody need count them.
+untagged = Table(
+    "untagged",
+    metadata,
+    Column("source", Text, primary_key=True),
+    Column("sales", BigInteger, nullable=False),
 )
 
 deliveries = Table(

@@ -10,13 +10,13 @@ from allocator.core import events
 from allocator.core.money import format_count
 from allocator.ledger import tables
 from allocator.ledger.audit.finding import Finding
-from allocator.ledger.conversions.ids import Standing
+from allocator.ledger.conversions.entry import Standing
 from allocator.ledger.paging import pages
 from allocator.ledger.streams import read_events
 
 
 class _Claim(NamedTuple):
-    """That an id was counted, or was taken back. The events and the register must agree on each."""
+    """That an id was counted, or was taken back. The events and the table must agree on each."""
 
     campaign: str
     id: str
@@ -42,7 +42,7 @@ def check_conversions(connection: Connection, names: set[str]) -> Iterator[Findi
                 claim.campaign,
                 f"conversion {claim.id!r} ({format_count(claim.size)} for {claim.option!r}) is "
                 f"{claim.standing} {'more' if excess > 0 else 'less'} often in the events than in "
-                "the register",
+                "the conversion ids",
             )
 
 
@@ -51,10 +51,11 @@ def _bucket(claim: _Claim) -> int:
 
 
 def _claims(connection: Connection, names: set[str]) -> Iterator[tuple[_Claim, int]]:
-    """Those of the events with a plus sign, then those of the register with a minus."""
+    """Those of the events with a plus sign, then those of the table with a minus."""
     for name in sorted(names):
         for event in read_events(connection, name):
-            if isinstance(event, events.Converted | events.Retracted):
+            # With a count of zero, a retraction changes only the value.
+            if isinstance(event, events.Converted | events.Retracted) and event.count:
                 counted = isinstance(event, events.Converted)
                 standing = Standing.COUNTED if counted else Standing.RETRACTED
                 yield _Claim(name, event.id, event.option, event.count, standing.value), +1

@@ -1,44 +1,24 @@
-"""The register: every conversion id ever seen, and what became of it."""
+"""Every conversion id ever seen, and what became of it."""
 
 import json
+from collections import Counter
 from collections.abc import Collection, Iterable, Iterator
-from enum import StrEnum
 from typing import Any
 
-from msgspec import Struct
+import msgspec
 from msgspec.structs import asdict, astuple
 from sqlalchemy import Connection, func, select, update
 from sqlalchemy.exc import InvalidRequestError
 
-from allocator.core.money import Micros
 from allocator.ledger.bulk import insert_rows, select_rows
-from allocator.ledger.tables import conversions, deliveries
+from allocator.ledger.conversions.entry import NO_DETAILS, Details, Entry, Standing
+from allocator.ledger.conversions.tags import TagRules, tally_untagged
+from allocator.ledger.tables import campaigns, conversions, deliveries
 
 _PAGE = 1000
 _WAITING = conversions.c.reason.is_not(None)
-
-
-class Standing(StrEnum):
-    COUNTED = "counted"
-    RETRACTED = "retracted"
-    UNATTRIBUTED = "unattributed"
-    UNREADABLE = "unreadable"
-
-
-class Entry(Struct, frozen=True):
-    """A row of `conversions`. It has a `reason` while it waits for an operator."""
-
-    id: str
-    standing: str
-    source: str
-    received_at: float
-    count: Micros = 0
-    campaign: str | None = None
-    option: str | None = None
-    occurred_at: float | None = None
-    clicked_at: float | None = None
-    reason: str | None = None
-    hints: dict[str, str] | None = None
+_UNTAGGED = Standing.UNTAGGED.value
+_read_details = msgspec.json.Decoder(Details).decode
 
 
 class RaceError(InvalidRequestError):
@@ -51,14 +31,18 @@ class ConversionIds:
     def __init__(self, connection: Connection) -> None:
         self._connection = connection
         self._stored: dict[str, Entry | None] = {}
+        self._stored_details: dict[str, str | None] = {}
         self._changed: dict[str, Entry] = {}
         self._deliveries: set[tuple[str, str]] = set()
+        self._campaign_names: list[str] | None = None
+        self.tag_rules = TagRules(connection)
 
     def fetch(self, ids: Collection[str]) -> None:
         """Look many ids up at once, ahead of `get`."""
         self._stored.update(dict.fromkeys(ids))
         for row in select_rows(self._connection, conversions, list(ids)):
             self._stored[row[0]] = _entry(*row)
+            self._stored_details[row[0]] = row[-1]
 
     def get(self, conversion_id: str) -> Entry | None:
         if conversion_id not in self._stored:
@@ -69,58 +53,83 @@ class ConversionIds:
         """Add or replace an entry whose id has been looked up."""
         self._changed[entry.id] = entry
 
-    def is_new_delivery(self, source: str, delivery: str) -> bool:
-        """True only the first time that it is asked."""
+    def campaign_names(self) -> list[str]:
+        """For matching tags against. Reading them locks nothing."""
+        if self._campaign_names is None:
+            self._campaign_names = list(self._connection.scalars(select(campaigns.c.name)))
+        return self._campaign_names
+
+    def has_delivery(self, source: str, delivery: str) -> bool:
         known = select(deliveries).where(deliveries.c.source == source, deliveries.c.id == delivery)
-        if (source, delivery) in self._deliveries or self._connection.execute(known).first():
-            return False
+        return (source, delivery) in self._deliveries or bool(self._connection.scalar(known))
+
+    def add_delivery(self, source: str, delivery: str) -> None:
         self._deliveries.add((source, delivery))
-        return True
 
     def save(self) -> None:
         new = []
+        untagged: Counter[str] = Counter()
         for entry in self._changed.values():
+            if entry.standing == _UNTAGGED:
+                untagged[entry.source] += 1
             if stored := self._stored[entry.id]:
                 self._replace(stored, entry)
+                untagged[stored.source] -= stored.standing == _UNTAGGED
             else:
                 new.append(_row(entry))
         new.sort()  # by id: two replicas that insert in different orders can deadlock
         insert_rows(self._connection, conversions, new)
         insert_rows(self._connection, deliveries, sorted(self._deliveries))
+        tally_untagged(self._connection, untagged)
 
     def _replace(self, stored: Entry, entry: Entry) -> None:
-        # An entry with no campaign is under no campaign's lock, so check that it has not moved.
+        # An entry is read under no campaign's lock, so check that it has not moved.
         unchanged = update(conversions).where(
-            conversions.c.id == stored.id, conversions.c.standing == stored.standing
+            conversions.c.id == stored.id,
+            conversions.c.standing == stored.standing,
+            conversions.c.details.is_not_distinct_from(self._stored_details.get(stored.id)),
         )
-        if self._connection.execute(unchanged.values(asdict(entry))).rowcount != 1:
+        values = asdict(entry) | {"details": _written(entry.details)}
+        if self._connection.execute(unchanged.values(values)).rowcount != 1:
             raise RaceError(f"conversion {stored.id!r} changed meanwhile")
 
 
 def _entry(*row: Any) -> Entry:
-    if isinstance(row[-1], str):  # SQLite's driver hands JSON over as text
-        row = (*row[:-1], json.loads(row[-1]))
-    return Entry(*row)
+    *plain, hints, tag, details = row
+    if isinstance(hints, str):  # SQLite's driver hands JSON over as text
+        hints = json.loads(hints)
+    whole = (*plain, hints, tag, _read_details(details) if details else NO_DETAILS)
+    return Entry(*whole)
 
 
 def _row(entry: Entry) -> tuple[object, ...]:
-    row = astuple(entry)
-    return row if entry.hints is None else (*row[:-1], json.dumps(entry.hints))
+    hints = None if entry.hints is None else json.dumps(entry.hints)
+    details = None if entry.details is NO_DETAILS else _written(entry.details)
+    return (*astuple(entry)[:-3], hints, entry.tag, details)
 
 
-def list_waiting(connection: Connection, limit: int, offset: int = 0) -> Iterable[Entry]:
+def _written(details: Details) -> str | None:
+    return None if details == NO_DETAILS else msgspec.json.encode(details).decode()
+
+
+def list_waiting(
+    connection: Connection, limit: int, offset: int = 0, tag: str | None = None
+) -> Iterable[Entry]:
     """Unattributed and unreadable entries, newest first."""
     query = select(conversions).where(_WAITING).limit(limit).offset(offset)
+    if tag is not None:
+        query = query.where(conversions.c.tag == tag)
     newest = query.order_by(conversions.c.received_at.desc(), conversions.c.id)
-    return [Entry(*row) for row in connection.execute(newest)]
+    return [_entry(*row) for row in connection.execute(newest)]
 
 
 def read_uncounted(connection: Connection) -> Iterator[Entry]:
-    """Entries that no campaign has an event for: waiting, dismissed, or retracted in advance."""
-    query = select(conversions).where(conversions.c.campaign.is_(None)).order_by(conversions.c.id)
+    """Entries that no campaign has an event for, but for untagged sales, which are only tallied."""
+    uncounted = conversions.c.campaign.is_(None) & (conversions.c.standing != _UNTAGGED)
+    query = select(conversions).where(uncounted).order_by(conversions.c.id)
     after = ""
     while page := connection.execute(query.where(conversions.c.id > after).limit(_PAGE)).all():
-        yield from (Entry(*row) for row in page)
+        yield from (_entry(*row) for row in page)
         after = page[-1].id
 
 

@@ -8,11 +8,13 @@ from pydantic import BaseModel, Field, TypeAdapter, ValidationError
 
 from allocator.conversion_body import ConversionBody
 from allocator.core.errors import InputError, NotFoundError
-from allocator.core.money import format_count
-from allocator.fields import Name, Settings, parse_json
+from allocator.core.money import format_count, format_money
+from allocator.core.news import Refund
+from allocator.fields import Money, Name, Settings, parse_json
 from allocator.ledger.conversions.ids import list_waiting
 from allocator.ports import SignatureError, Webhook
 from allocator.service.commands.intake import Outcome
+from allocator.service.http.api import tags
 from allocator.service.http.api.access import Scope
 from allocator.service.http.api.requests import (
     admit,
@@ -33,6 +35,11 @@ class Assignment(Settings):
     option: Name
 
 
+class RefundBody(Settings):
+    id: Name = Field(description="The refund's own, which makes a repeat harmless.")
+    value: Money = Field(description="What went back, in the conversion's currency.")
+
+
 class Receipt(BaseModel):
     accepted: int = Field(description="How many changed the ledger.")
     duplicates: int = Field(description="How many it already had.")
@@ -50,12 +57,16 @@ class WaitingEvent(BaseModel):
     count: int | float
     reason: str
     hints: dict[str, str]
+    tag: str | None
+    value: str | None
+    currency: str | None
 
 
 _SINGLE, _BATCH = TypeAdapter(ConversionBody), TypeAdapter[list[ConversionBody]](Batch)
-_ASSIGNMENT = TypeAdapter(Assignment)
+_ASSIGNMENT, _REFUND = TypeAdapter(Assignment), TypeAdapter(RefundBody)
 
 router = APIRouter(tags=["conversions"])
+router.include_router(tags.router)
 
 
 @router.post(
@@ -78,6 +89,18 @@ async def retract_conversion(request: Request, id: Name) -> Response:
     """Take a conversion back for good, or dismiss an event that awaits attribution."""
     runner, by = admit(request, Scope.CONVERSIONS)
     return _receipt([await runner.commands.retract(id, by)])
+
+
+@router.post(
+    "/conversions/{id:path}/refunds",
+    response_model=Receipt,
+    openapi_extra=described(Scope.CONVERSIONS, _REFUND),
+)
+async def refund_conversion(request: Request, id: Name) -> Response:
+    """Lower a conversion's value. Refunds that add up to all of it retract the conversion."""
+    runner, by = admit(request, Scope.CONVERSIONS)
+    body = validate(_REFUND, await read_json(request))
+    return _receipt([await runner.commands.refund(Refund(id, body.value, body.id), by)])
 
 
 @router.get("/webhooks/{source}", operation_id="receive_postback")
@@ -105,10 +128,11 @@ async def list_unattributed(
     request: Request,
     limit: Annotated[int, Query(ge=1, le=1000)] = 100,
     offset: Annotated[int, Query(ge=0, le=10**9)] = 0,
+    tag: Name | None = None,
 ) -> list[WaitingEvent]:
     """Authentic events that fit no option, newest first."""
     runner, _ = admit(request, Scope.READ)
-    entries = await runner.ledger.read(lambda connection: list_waiting(connection, limit, offset))
+    entries = await runner.ledger.read(lambda c: list_waiting(c, limit, offset, tag))
     return [
         WaitingEvent(
             id=entry.id,
@@ -118,6 +142,9 @@ async def list_unattributed(
             count=format_count(entry.count),
             reason=entry.reason or "",
             hints=entry.hints or {},
+            tag=entry.tag,
+            value=None if (value := entry.details.net_value) is None else format_money(value),
+            currency=entry.details.currency,
         )
         for entry in entries
     ]
