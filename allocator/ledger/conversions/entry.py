@@ -61,7 +61,7 @@ class Details(Particulars, frozen=True, kw_only=True, omit_defaults=True):
     def net_value(self) -> Micros | None:
         if not (self.value and self.refunds):
             return self.value
-        return round(self.value * max(0, 1 - self._refunded_share()))
+        return round(self.value * max(Fraction(), 1 - self._refunded_share()))
 
     @property
     def is_refunded(self) -> bool:

@@ -102,9 +102,9 @@ def group_waiting(connection: Connection, limit: int) -> list[Group]:
 def ids_under(connection: Connection, pattern: str, *, dismissed_too: bool) -> list[str]:
     """Those that wait under a matching tag, and perhaps those dismissed with their whole tag."""
     c = conversions.c
-    wanted = c.reason.is_not(None)
-    if dismissed_too:
-        wanted |= (c.standing == Standing.DISMISSED) & c.hints.is_(None)
+    waiting = c.reason.is_not(None)
+    dismissed = (c.standing == Standing.DISMISSED) & c.hints.is_(None)
+    wanted = waiting | dismissed if dismissed_too else waiting
     query = select(c.id, c.tag).where(c.tag.is_not(None), wanted).order_by(c.received_at, c.id)
     rows = connection.execute(query).all()
     matching = {tag for tag in {row.tag for row in rows} if matches(pattern, tag)}

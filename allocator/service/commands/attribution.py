@@ -13,6 +13,7 @@ from allocator.core.news import Tags
 from allocator.core.state import Option
 from allocator.ledger.conversions import tags
 from allocator.ledger.transaction import Transaction
+from allocator.ports import Channel
 from allocator.service.config.channels import Channels
 
 Place: TypeAlias = tuple[str, str]
@@ -30,7 +31,7 @@ class Attribution:
         return self._as_written(pairs) or self._by_platform_id(found) or self._loosely(pairs)
 
     def option(self, campaign: str, name: str) -> Option:
-        """By its name, or by what that would be without the outer spaces that it once could have."""
+        """By its name, or else ignoring the outer spaces that an older campaign's may have."""
         named = self._transaction.campaign(campaign)
         if name not in (options := named.state.options):
             fitting = [each for each in options if each.strip() == name.strip()]
@@ -63,7 +64,7 @@ class Attribution:
             users = [
                 (campaign, option)
                 for name, channel in self._channels.items()
-                if (option := getattr(channel, "platform_ids", dict)().get(text))
+                if (option := _platform_ids(channel).get(text))
                 for campaign in self._spending_through(name, option)
             ]
             named = [user for user in users if user[0].name in dict(found.pairs)]
@@ -107,6 +108,12 @@ def uncountable(campaigns: Iterable[Campaign], channels: Channels) -> Iterator[s
                     f"({', '.join(options[:_OPTIONS_LISTED])}{more}), as channel {name} counts its "
                     f"own conversions{advice if hasattr(channel, 'platform_ids') else ''}"
                 )
+
+
+def _platform_ids(channel: Channel) -> dict[str, str]:
+    """Options by the ids that an ad platform has for them."""
+    ids: dict[str, str] = getattr(channel, "platform_ids", dict)()
+    return ids
 
 
 def _alike(text: str, names: Iterable[str]) -> list[str]:

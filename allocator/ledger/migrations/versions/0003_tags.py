@@ -33,7 +33,7 @@ def upgrade() -> None:
 
 
 def _tag_what_waits() -> None:
-    columns = map(sa.column, ("id", "standing", "reason", "tag"))
+    columns = (sa.column(name, sa.Text) for name in ("id", "standing", "reason", "tag"))
     table = sa.table("conversions", *columns, sa.column("hints", sa.JSON))
     waiting = sa.select(table).where(table.c.reason.is_not(None))
     changes = [{"key": row.id, "tag": _tag(row)} for row in op.get_bind().execute(waiting)]
