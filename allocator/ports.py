@@ -14,7 +14,16 @@ from allocator.core.errors import InputError
 from allocator.core.market import buy
 from allocator.core.messages import Increment, Message, Position, Report, Schedule, Stop
 from allocator.core.money import ONE, Micros, format_count, format_money, to_micros
-from allocator.core.news import Conversion, News, Retraction, Unattributed
+from allocator.core.news import (
+    Alias,
+    Conversion,
+    News,
+    Refund,
+    Retraction,
+    Revaluation,
+    Tags,
+    Unattributed,
+)
 from allocator.core.terms import DayTotals, Mode
 from allocator.fields import (
     Amount,
@@ -32,6 +41,7 @@ from allocator.fields import (
 
 __all__ = [
     "ONE",
+    "Alias",
     "Amount",
     "Channel",
     "ChannelError",
@@ -53,14 +63,17 @@ __all__ = [
     "Name",
     "News",
     "Position",
+    "Refund",
     "Report",
     "Retraction",
+    "Revaluation",
     "Schedule",
     "Secret",
     "Settings",
     "SignatureError",
     "Source",
     "Stop",
+    "Tags",
     "Timestamp",
     "Unattributed",
     "UnavailableError",
@@ -231,7 +244,7 @@ class Channel(Adapter, Protocol):
         raise NotImplementedError
 
     async def hand_back(self, campaign: str, option: str, *, dry_run: bool = False) -> str | None:
-        """Restore what the option's owner had set, and say so. None if there is nothing to restore.
+        """Restore what the option's owner had set, and say so. None if there is nothing to do.
 
         A stop for the option is from then on confirmed without touching it.
         """

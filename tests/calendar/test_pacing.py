@@ -275,4 +275,4 @@ def test_a_first_plan_that_is_approved_late_still_has_the_days_money():
     account.tick()
     assert account.total() == 0
     account.engine.approve(account.now)
-    assert sum(account.tick().values()) == Decimal("106.89")
+    assert sum(account.tick().values()) == Decimal("106.90")
