@@ -30,6 +30,7 @@ KINDS = {
     "short": Kind(days=25),
     "chasing demand": Kind(chasing=1.0),
     "nothing to gain": Kind(spread=0, drift=0, jitter=0.1),
+    "nothing to gain, chasing demand": Kind(spread=0, drift=0, chasing=1.0),
     "nothing to gain, sparse": Kind(options=4, days=90, conversions=2, spread=0, drift=0),
 }
 

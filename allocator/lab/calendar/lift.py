@@ -22,6 +22,10 @@ from allocator.lab.subject import Days, between
 _DRAWS = 900
 # A curve is fitted around an option's usual spend, which changes over the years.
 _DAYS_TO_A_FIT = 150
+# Platforms spend more on days of high demand, which makes a report's curves look steeper than they
+# are. An account's mean elasticity starts to be doubted at the first of these, and is not believed
+# above the second.
+_STEEP = (0.7, 0.85)
 
 
 class Effect(NamedTuple):
@@ -67,11 +71,19 @@ def _stretch(
     ratios = np.divide(given, real, out=np.ones_like(real), where=believed & (real > 0))
     drawn = curves.draws(_DRAWS).shape
     options = np.arange(len(columns))
+    luck = np.random.default_rng(1).random((_DRAWS, 1))
+    # Flatter, the nearer the whole account looks to a straight line.
+    weights = curves.conversions + 1e-9
+    doubt = np.interp(np.average(shapes.ELASTICITY[drawn].mean(0), weights=weights), _STEEP, (0, 1))
+    drawn = _flatter(drawn, (luck < doubt) & (shapes.ELASTICITY[drawn] > _STEEP[1]))
     odds = (drawn[..., None] == np.arange(ratios.shape[-1])).mean(axis=0)
     scale[:, columns] = (ratios * odds).sum(axis=-1)
-    # Advertisers spend more on good days, so a report's curves look steeper than they are.
-    # A third of the draws take the next flatter shape of the same family.
-    flatter = shapes.ELASTICITY[drawn] > shapes.ELASTICITY.min()
-    drawn = drawn - (flatter & (np.arange(_DRAWS) % 3 == 0)[:, None])
+    # The range also allows for a milder case, which cannot be told from the report.
+    drawn = _flatter(drawn, (luck > 2 / 3) & (shapes.ELASTICITY[drawn] > _STEEP[0]))
     by_shape = np.einsum("tk,tks->ks", results[block], ratios - 1)
     return scale, by_shape[options, drawn].sum(axis=1)
+
+
+def _flatter(drawn: np.ndarray, where: np.ndarray) -> np.ndarray:
+    """A family's shapes are numbered from flat to steep."""
+    return np.where(where, drawn - 1, drawn)
