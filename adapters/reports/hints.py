@@ -24,7 +24,7 @@ class Hints(Settings):
     status_column: str | None = Field(
         None, description='The column that says whether an option is running, or "none".'
     )
-    spend_in_micros: bool | None = Field(
+    micros: bool | None = Field(
         None, description="Whether the spend is in millionths, as some APIs give it."
     )
     result_type: str | None = Field(

@@ -1,5 +1,7 @@
 """Tells whether a report's money is in millionths, where its header does not say so."""
 
+import re
+
 from adapters.reports.columns import Columns
 from adapters.reports.hints import Hints
 from adapters.reports.roles import first_filled
@@ -12,12 +14,15 @@ from adapters.reports.wording import quote
 _DEAR_IMPRESSION = 200
 _SMALL_UNITS = {"JPY", "KRW", "VND", "IDR", "COP", "CLP", "HUF", "IRR", "UZS", "PYG", "KZT", "ARS"}
 _CENT = 10_000
+_WHOLE = re.compile(r"\d{1,19}(?:[.,]00?)?|\d(?:[.,]\d{1,15})?[eE]\+?[01]?\d", re.A)
+_GROUPS = re.compile(r"\d{1,3}(?:[,'’\s]\d{3}){1,5}")
+_GROUPS_OR_POINTS = re.compile(r"\d{1,3}(?:[.,'’\s]\d{3}){1,5}")
 
 
 def spend_is_in_micros(table: Table, columns: Columns, hints: Hints) -> bool:
     header = table.header[columns.spend]
-    if hints.spend_in_micros is not None:
-        return hints.spend_in_micros
+    if hints.micros is not None:
+        return hints.micros
     if meaning_of(header).in_micros:
         return True
     # Fivetran's modelled tables keep the platform's headers, but have divided the spend.
@@ -37,23 +42,32 @@ def warn_if_it_may_be_micros(
     amounts = set(_whole_numbers(table, columns.spend))
     round_cents = len(amounts) > 5 and not any(amount % _CENT for amount in amounts)
     dear = unit not in (*_SMALL_UNITS, "impressions") and _is_too_large(table, columns)
-    if hints.spend_in_micros is None and (round_cents or dear):
+    if hints.micros is None and (round_cents or dear):
         table.warnings.append(
             f"The figures in {quote(table.header[columns.spend])} look like millionths, but were "
-            f"read as they stand. If they are millionths, set {hints.spell('spend_in_micros')}."
+            f"read as they stand. If they are millionths, set {hints.spell('micros')}."
         )
 
 
 def _denial(hints: Hints) -> str:
-    flag = hints.spell("spend_in_micros")
+    flag = hints.spell("micros")
     return flag.replace("--", "--no-") if flag.startswith("--") else f"{flag} = false"
 
 
 def _whole_numbers(table: Table, column: int) -> list[int]:
-    """A sample of the column, or nothing if any of it is not a plain whole number."""
-    cells = [cell.removesuffix(".0") for cell in table.sample(column) if not is_missing(cell)]
-    plain = all(cell.isascii() and cell.isdigit() and len(cell) < 20 for cell in cells)
-    return list(map(int, cells)) if plain else []
+    """A sample of the column, or nothing if any of it is not a whole number."""
+    cells = [cell for cell in table.sample(column) if not is_missing(cell)]
+    # 12.500 may be twelve and a half, unless other cells show that the point groups thousands.
+    grouped = _GROUPS_OR_POINTS if any(cell.count(".") > 1 for cell in cells) else _GROUPS
+    numbers = []
+    for cell in cells:
+        if whole := _WHOLE.fullmatch(cell):
+            numbers.append(round(float(whole[0].replace(",", "."))))
+        elif grouped.fullmatch(cell):
+            numbers.append(int(re.sub(r"\D", "", cell)))
+        else:
+            return []
+    return numbers
 
 
 def _is_too_large(table: Table, columns: Columns) -> bool:

@@ -98,10 +98,16 @@ def test_an_option_whose_end_has_passed_is_stopped(read):
     assert read(report).stopped == {"over": "ended 2026-03-10"}
 
 
+@pytest.mark.parametrize("spend", ["7,500,000", "7.500.000", "7 500 000", "7.5E+06", "7500000.00"])
+def test_millionths_are_known_after_a_spreadsheet_has_dressed_them(read, spend):
+    report = f"ad_id;spend;impressions;swipes;conversion_purchases\na;{spend};900;9;3"
+    assert sums(read(report)) == (7.5, 3)
+
+
 def test_millionths_from_an_unknown_platform_are_pointed_out(read):
     report = "campaign,spend,impressions,conversions\nA,7512345,900,3"
-    assert "--spend-in-micros" in said(read(report))
-    assert sums(read(report, spend_in_micros=True)) == (7.512345, 3)
+    assert "--micros" in said(read(report))
+    assert sums(read(report, micros=True)) == (7.512345, 3)
     assert "millionths" not in said(read(report, currency="VND"))
 
 

@@ -91,6 +91,9 @@ def propose(subject: Subject, request: Request) -> Proposal:
             "has no recent conversion value; export it, or name it with --value-column"
         )
     coin = ONE // 10**currency.digits
+    for flag, amounts_given in ("min", request.least), ("max", request.most):
+        if any(amount % coin for amount in amounts_given.values()):
+            raise InputError(f"must be in steps of {coin / ONE:g}, the currency's smallest", flag)
     total, cause = _choose_total(search, currency, coin)
     money = total / ONE / search.steps
     amounts = _divide(total, search.split(money), coin)
@@ -167,7 +170,8 @@ def _choose_total(search: Search, currency: Currency, coin: Micros) -> tuple[Mic
                 "target",
             )
     if (within := search.most_within_limits(total / scale)) < total / scale:
-        return max(floor(within * scale / coin) * coin, sum(request.least.values()), coin), "limit"
+        least = max(sum(request.least.values()), min(coin, total))
+        return max(floor(within * scale / coin) * coin, least), "limit"
     return total, cause
 
 
