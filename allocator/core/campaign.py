@@ -158,7 +158,7 @@ class Campaign:
     def configure(self, event: events.Configured) -> None:
         """Change the terms. A stopped campaign goes on if this lifts what stopped it."""
         state, old, now = self.state, self.state.terms, event.at
-        if state.period and not self.is_at_rest:
+        if state.period:
             self.keep_time(now)
         changes.check(state, event.terms)
         was_open = state.open_options
@@ -296,11 +296,10 @@ class Campaign:
         return self._policy
 
     def _follow_dates(self, now: float) -> None:
-        state, old = self.state, self.state.period
+        state = self.state
         if period := rollover.next_period(state, now):
             self.emit(period)
-        renewed = bool(old and period and period.key > old.key)
-        if change := rollover.next_phase(state, now, renewed=renewed):
+        if change := rollover.next_phase(state, now, renewed=bool(period and period.fresh)):
             self.emit(change)
 
     def _check_stop_loss(self, now: float) -> None:

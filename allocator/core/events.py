@@ -144,7 +144,7 @@ class DayCorrected(_Event, frozen=True, tag="day_corrected"):
 
 
 class PeriodSet(_Event, frozen=True, tag="period_set"):
-    """A period began or, if it has the `key` of an earlier one, had its dates put right.
+    """A period began with `fresh` money, or else had its dates, or the clock, put right.
 
     Its budget covers `first` to `last`, and the campaign `joined` it on or after `first`. The
     counts are of spending days: in a whole period, from `first`, and from `joined`.
@@ -158,6 +158,7 @@ class PeriodSet(_Event, frozen=True, tag="period_set"):
     whole_days: int
     days: int
     joined_days: int
+    fresh: bool = False
 
 
 class OptionPlan(Struct, frozen=True, omit_defaults=True):
@@ -178,12 +179,14 @@ class OptionPlan(Struct, frozen=True, omit_defaults=True):
 class Planned(_Event, frozen=True, tag="planned"):
     """The day's budgets. A restart, or a better model, never changes what this decided.
 
-    `pace` is the daily money that catching up is measured against, and `budget` and `days_left`
-    are what it was worked out from. `conversions` is what the rest of the period should bring.
+    `money` is the day's even share of what was left. `pace` is the daily money that catching up
+    is measured against, and `budget` and `days_left` are what it was worked out from.
+    `conversions` is what the rest of the period should bring.
     """
 
     day: date
     options: dict[str, OptionPlan]
+    money: Micros
     pace: Micros
     budget: Micros
     days_left: int

@@ -4,6 +4,7 @@ from datetime import date
 from typing import assert_never
 
 from msgspec import Struct, field
+from msgspec.structs import replace
 
 from allocator.core import events
 from allocator.core.money import ONE, Micros
@@ -50,6 +51,7 @@ class OptionCalendar(Struct, omit_defaults=True):
     given: Micros = 0
     carried: Micros = 0
     informed: bool = False
+    funded_at: float | None = None
     latest: events.Authorized | None = None
     account_budget: Micros | None = None
 
@@ -187,19 +189,17 @@ class Option(Struct, omit_defaults=True):
             calendar.given = given
         calendar.carried, calendar.authorized_before_today = self.unspent, self.authorized_total
 
-    def start_period(self, key: date) -> None:
-        """Going back to an earlier period gives it all that has happened since."""
-        if (calendar := self.calendar) is None or calendar.period.key == key:
+    def start_period(self, key: date, *, fresh: bool) -> None:
+        """A period that a clock's jump leads to, or back to, bears all that was used since."""
+        if (calendar := self.calendar) is None or (last := calendar.period).key == key:
             return
-        period = calendar.period
-        if period.key and period.key < key:
-            calendar.earlier = [*calendar.earlier, period][-_PERIODS_KEPT:]
+        others = {each.key: each for each in (*calendar.earlier, last) if each.key}
+        known = others.pop(key, None)
+        if fresh:
             period = PeriodTotals(key, self.day_base, calendar.authorized_before_today)
-        while period.key and period.key > key and calendar.earlier:
-            later, period = period, calendar.earlier.pop()
-            period.conversions += later.conversions
-            period.value += later.value
-        period.key, calendar.period = key, period
+        else:
+            period = known or replace(last, key=key)
+        calendar.period, calendar.earlier = period, list(others.values())[-_PERIODS_KEPT:]
 
     def exclude(self, omission: events.Omission) -> None:
         self.excluded_spend += omission.spend
@@ -220,6 +220,7 @@ class Option(Struct, omit_defaults=True):
         self.parked = 0
         if self.calendar:
             self.calendar.latest, self.calendar.informed = event, True
+            self.calendar.funded_at = event.at if event.amount else self.calendar.funded_at
 
     def _take_report(self, report: events.Reported) -> None:
         if report.spent_total < self.spent:

@@ -33,7 +33,9 @@ class State(Struct):
     """The sums over options are kept up to date, so that no decision walks every option.
 
     `other_values` are those in currencies that had no rate. `dry_since` is the included spend at
-    the latest conversion or resume. `abandoned_day` is the one that a clock was set back from.
+    the latest conversion or resume. A day or period is abandoned when a clock is set back from it.
+    `day_followed` says that the latest day came straight after the one before, and each abandoned
+    period keeps that as it then stood.
     """
 
     configured: events.Configured
@@ -48,6 +50,8 @@ class State(Struct):
     day_ends_at: float = 0.0
     day_zone: str | None = None
     abandoned_day: tuple[float, float] | None = None
+    abandoned_periods: dict[date, bool] = field(default_factory=dict)
+    day_followed: bool = False
     increments: int = 0
     last_increment: events.Authorized | None = None
     water_level: Micros = 0
@@ -251,10 +255,7 @@ class State(Struct):
                 self.day, self.day_began_at = event.day, event.began_at
                 self.day_ends_at = event.ends_at
             case events.PeriodSet():
-                self.period = event
-                for option in self.options.values():
-                    option.start_period(event.key)
-                self._sum_afresh()
+                self._set_period(event)
             case events.Planned():
                 self._take_plan(event)
                 self.plan_outdated = False
@@ -284,11 +285,22 @@ class State(Struct):
 
     def _start_day(self, event: events.DayStarted) -> None:
         was_planned, parked = self.todays_plan is not None, set(event.parked)
+        self.day_followed = bool(self.day and event.day and (event.day - self.day).days == 1)
         self.day, self.day_zone, self.abandoned_day = event.day, self.terms.timezone, None
         self.day_began_at = event.at if event.began_at is None else event.began_at
         self.day_ends_at = event.ends_at
         for option in self.options.values():
             option.start_day(parked=option.name in parked, was_planned=was_planned)
+        self._sum_afresh()
+
+    def _set_period(self, event: events.PeriodSet) -> None:
+        if event.fresh:
+            self.abandoned_periods = {}
+        elif self.period and event.key < self.period.key:
+            self.abandoned_periods.setdefault(self.period.key, self.day_followed)
+        self.period = event
+        for option in self.options.values():
+            option.start_period(event.key, fresh=event.fresh)
         self._sum_afresh()
 
     def _take_plan(self, plan: events.Planned) -> None:

@@ -127,3 +127,9 @@ def test_the_accounts_budgets_stand_until_changes_are_approved():
     platform._tick(23.95)
     assert platform.budgets == {"a": 60 * ONE, "b": 40 * ONE}
     assert faults(platform.campaign) == []
+
+
+def test_ads_are_taken_over_and_stopped_on_a_day_off():
+    platform = Platform(days=["mon"])
+    platform.run(1)
+    assert [type(message) for _, message in platform.messages] == [Stop, Stop]

@@ -276,3 +276,45 @@ def test_a_first_plan_that_is_approved_late_still_has_the_days_money():
     assert account.total() == 0
     account.engine.approve(account.now)
     assert sum(account.tick().values()) == Decimal("106.90")
+
+
+@pytest.mark.parametrize("policy", ["marginal", "uniform"])
+@pytest.mark.parametrize("spent", [700, 680])
+def test_a_period_that_ran_short_does_not_starve_the_next(policy, spent):
+    account = Account(period="week", budget="700", options=["a"], policy=policy)
+    account.days(5)
+    account.engine.report("a", spent, account.now - HOUR / 100)
+    account.days(9)
+    assert all(95 < day < 105 for day in account.daily()[7:])
+    account.check()
+
+
+@pytest.mark.parametrize("behind", [6, 400])
+@pytest.mark.parametrize("stays", [0, 1])
+def test_a_clock_that_fell_behind_grants_no_second_budget(behind, stays):
+    account = Account(period="week", budget="700")
+    account.days(12)
+    for day in range(stays + 1):
+        account.engine.convert("a", account.now - (behind - day) * DAY)
+    account.days(9)
+    assert (sum(account.daily()[7:14]), sum(account.daily()[14:])) == (700, 700)
+    account.check()
+
+
+def test_a_clock_that_strayed_into_next_month_costs_that_month_nothing():
+    account = Account()
+    account.days(25)
+    account.engine.convert("a", account.now + 9 * DAY)
+    account.days(6 + 30)
+    assert (account.total("2027-03"), account.total("2027-04")) == (3100, 3100)
+    account.check()
+
+
+def test_a_pause_and_a_resume_within_a_tick_give_nothing_more():
+    account = Account(tick="15m")
+    account.now += 6 * HOUR
+    assert account.tick()
+    for _ in range(3):
+        account.engine.pause(account.now)
+        account.engine.resume(account.now)
+        assert account.tick() == {}

@@ -17,12 +17,12 @@ _PLANNED = "its share of today's plan still to come"
 
 def increments(state: State, new_policy: Callable[[], Policy], now: float) -> Iterator[Step]:
     """The caller authorizes each before it asks for the next."""
-    if state.todays_plan is None or state.is_day_off or pacing.is_shadow(state):
-        return
     options = state.options.values()
     for option in options:
         if option.terms.paces_itself:
             yield from _days_budget(state, option)
+    if state.todays_plan is None or state.is_day_off:
+        return
     fed = [option for option in options if not option.terms.paces_itself]
     if fed and not _has_had_its_tick(state, now):
         yield from _feed(state, fed, new_policy(), now)
@@ -90,6 +90,5 @@ def _feed(state: State, options: list[Option], policy: Policy, now: float) -> It
 
 
 def _owed(state: State, option: Option, daily: Micros | None, now: float) -> Micros:
-    latest = option.calendar.latest if option.calendar else None
-    last_at = latest.at if latest and latest.amount else None
+    last_at = option.calendar.funded_at if option.calendar else None
     return pacing.due(state, daily or 0, option.authorized_today, last_at, now)

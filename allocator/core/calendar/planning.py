@@ -10,11 +10,10 @@ a shortfall it climbs by `max_change` a day, to at most twice the period's own p
 
 from collections.abc import Mapping
 from dataclasses import dataclass
-from datetime import date
 from math import inf
 
 from allocator.core import events
-from allocator.core.calendar import dates, pacing
+from allocator.core.calendar import dates, level, pacing
 from allocator.core.calendar.bounds import Bounds, bounds
 from allocator.core.models.learned import Learned
 from allocator.core.models.response.inputs import DayPlan, OptionRequest, PlanRequest, Range
@@ -23,8 +22,6 @@ from allocator.core.state import State
 from allocator.core.terms import Calendar
 
 _MOST_PACE = 2
-# A fall in the day's money that `max_change` needs more days than this for is taken at once.
-_DAYS_TO_SLOW = 3
 _RECENT_DAYS = 3
 _USUAL_DAYS = 7
 
@@ -43,6 +40,7 @@ class Draft:
     previous: dict[str, Micros | None]
     kept: dict[str, Micros]
     standing: dict[str, Micros]
+    money: Micros
     pace: Micros
     left: Micros
     most: Micros
@@ -78,15 +76,23 @@ def prepare(state: State, learned: Learned) -> Draft:
         o.name: bounds(state, o, results.recent_spend(state, o, _RECENT_DAYS))
         for o in state.options.values()
     }
-    previous = _previous(state)
-    pace, edited = _pace(state, calendar, period, today, left // days_left, days_left)
+    previous = level.previous_budgets(state)
+    pace, edited = level.period_pace(state, calendar, period, today, left // days_left, days_left)
     most = min(left, _MOST_PACE * pace, terms.daily_cap or left)
     even = min(left // days_left, most)
-    start = _rescaled(state, calendar, previous, limits, even, days_left, edited=edited)
+    start = level.rescaled(state, calendar, previous, limits, even, pace, days_left, edited=edited)
+    is_renewed = state.plan and state.plan.day < period.first
+    if (
+        is_renewed
+        and level.has_goal(state, calendar)
+        and 2 * sum(filter(None, start.values())) < even
+    ):
+        # A goal that was nearly met, or missed, says nothing of what the new period may spend.
+        start = dict.fromkeys(start)
     # The split moves once a day. A second plan on the same day only fits it to the new limits.
     is_second = state.todays_plan is not None and not pacing.is_shadow(state)
     max_change = 0.0 if is_second else calendar.max_change
-    money = min(max(even, _least_reachable(start, limits, max_change, even)), most)
+    money = min(max(even, level.least_reachable(start, limits, max_change, even)), most)
     request = PlanRequest(
         today=today,
         options={
@@ -120,7 +126,9 @@ def prepare(state: State, learned: Learned) -> Draft:
             standing[name] = round(sum(usual) / len(usual) * ONE) if budget is None else budget
     notes = _notes(state, left, days_left, most)
     kept = {n: each or 0 for n, each in start.items()} if is_second and _fits(start, limits) else {}
-    return Draft(basis(state), request, limits, previous, kept, standing, pace, left, most, notes)
+    return Draft(
+        basis(state), request, limits, previous, kept, standing, even, pace, left, most, notes
+    )
 
 
 def solve(draft: Draft) -> DayPlan:
@@ -163,6 +171,7 @@ def conclude(state: State, draft: Draft, answer: DayPlan, now: float) -> events.
         at=now,
         day=draft.request.today,
         options=options,
+        money=draft.money,
         pace=draft.pace,
         budget=state.budget,
         days_left=draft.request.days_left,
@@ -170,83 +179,6 @@ def conclude(state: State, draft: Draft, answer: DayPlan, now: float) -> events.
         tracking=answer.tracking,
         conversions=_estimate(answer.conversions),
     )
-
-
-def _previous(state: State) -> dict[str, Micros | None]:
-    """The budget that each option moves from: its account's own, until it has had one of ours."""
-    previous = {}
-    for name, option in state.options.items():
-        last = state.plan.options.get(name) if state.plan else None
-        if option.calendar and option.terms.paces_itself and not option.last_number:
-            previous[name] = option.calendar.account_budget or None
-        elif last and (last.held or (last.proposed and not last.budget)):
-            previous[name] = last.previous
-        else:
-            previous[name] = last.budget if last else None
-    return previous
-
-
-def _pace(
-    state: State,
-    calendar: Calendar,
-    period: events.PeriodSet,
-    today: date,
-    even: Micros,
-    days_left: int,
-) -> tuple[Micros, bool]:
-    """The period's own daily money, and whether an operator has changed it since the last plan."""
-    plan = state.plan
-    days = period.days if state.in_period.base < 0 else period.joined_days
-    usual = -(-state.budget // max(1, days))
-    if plan is None or not period.first <= plan.day <= today:
-        return usual, False
-    if plan.days_left != dates.spending_days(plan.day, period.last, calendar.weekdays):
-        return max(usual, even), True
-    added = (state.budget - plan.budget) // days_left
-    return max(usual, plan.pace + added), state.budget != plan.budget
-
-
-def _rescaled(
-    state: State,
-    calendar: Calendar,
-    previous: Mapping[str, Micros | None],
-    limits: Mapping[str, Bounds],
-    even: Micros,
-    days_left: int,
-    *,
-    edited: bool,
-) -> dict[str, Micros | None]:
-    """Operators, caps and stops override `max_change`: the split is kept, and its sum jumps."""
-    free = {
-        name: min(budget, limits[name].most or budget)
-        for name, budget in previous.items()
-        if budget and not limits[name].held
-    }
-    total, plan = sum(free.values()), state.plan
-    room = max(0, even - sum(limit.most or 0 for limit in limits.values() if limit.held))
-    steps = min(_DAYS_TO_SLOW, max(1, days_left // _DAYS_TO_SLOW))
-    wanted = total
-    if (
-        total * (1 - calendar.max_change) ** steps > room
-        or (edited and total > room)
-        or (edited and not (state.terms.has_target or calendar.max_cpa or calendar.min_roas))
-    ):
-        wanted = room
-    elif plan and any(each.held != bool(limits[n].held) for n, each in plan.options.items()):
-        wanted = min(room, sum(each.budget for each in plan.options.values()) or total)
-        # A platform restarts its learning after a large raise, which is too dear for this.
-        if any(state.options[name].terms.paces_itself for name in free):
-            wanted = min(wanted, total)
-    scaled = {name: budget * wanted // total for name, budget in free.items()}
-    return {**previous, **scaled}
-
-
-def _least_reachable(
-    start: Mapping[str, Micros | None], limits: Mapping[str, Bounds], change: float, even: Micros
-) -> Micros:
-    """The smallest sum that the options can come down to in one day."""
-    moving = (budget for name, budget in start.items() if budget and not limits[name].held)
-    return sum(max(0, budget - round(max(change * budget, even / 100))) for budget in moving)
 
 
 def _fits(start: Mapping[str, Micros | None], limits: Mapping[str, Bounds]) -> bool:

@@ -1,5 +1,6 @@
 """The events that the passing of time calls for: a new day, a new period, a start and an end."""
 
+
 from msgspec.structs import replace
 
 from allocator.core import events
@@ -32,7 +33,11 @@ def next_day(state: State, now: float) -> events.DayStarted | events.DayCorrecte
 
 
 def next_period(state: State, now: float) -> events.PeriodSet | None:
-    """The period that the day and the terms call for, if the books have another."""
+    """The period that the day and the terms call for, if the books have another.
+
+    A clock that comes back to a period it had left gets no new money there. The exception is one
+    that had only strayed into it, and now gets there day by day.
+    """
     calendar, zone, old = state.terms.calendar, state.terms.timezone, state.period
     if calendar is None or state.day is None:
         return None
@@ -64,7 +69,11 @@ def next_period(state: State, now: float) -> events.PeriodSet | None:
         days=days,
         joined_days=dates.spending_days(joined, last, calendar.weekdays),
     )
-    return None if old and replace(old, at=now) == new else new
+    if old is None or key == old.key:
+        return None if old and replace(old, at=now, fresh=False) == new else new
+    was_real = state.abandoned_periods.get(key)
+    is_return = was_real or (was_real is False and not _came_by_midnight(state))
+    return replace(new, fresh=key > old.key and not is_return)
 
 
 def outside_dates(state: State) -> Phase | None:
@@ -87,6 +96,14 @@ def next_phase(state: State, now: float, *, renewed: bool) -> events.PhaseChange
     if not outside and renews and renewed:
         return events.PhaseChanged(now, Phase.RUNNING, RENEWAL)
     return None
+
+
+def _came_by_midnight(state: State) -> bool:
+    return (
+        state.day_followed
+        and state.period is not None
+        and state.day == state.period.last + dates.ONE_DAY
+    )
 
 
 def _parked(state: State) -> tuple[str, ...]:

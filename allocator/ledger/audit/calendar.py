@@ -24,18 +24,20 @@ class CalendarBooks:
         self._authorized: Counter[str] = Counter()
         self._conversions: Counter[date] = Counter()
         self._was_taken_over = False
+        self._left: dict[date, tuple[Counter[str], bool]] = {}
+        self._planned_for: date | None = None
 
     def enter(self, event: events.Event, terms: Terms, calendar: Calendar) -> Iterator[str]:
         match event:
             case events.DayStarted():
-                self._day, self._plan, self._today = event.day, None, Counter()
+                self._day, self._today = event.day, Counter()
                 self._holds = {n: m for n, m in self._holds.items() if n not in event.parked}
             case events.DayCorrected():
-                self._day, self._plan = event.day, None
+                self._day = event.day
             case events.PeriodSet():
                 yield from self._set_period(event, calendar)
             case events.Planned():
-                self._plan = event.options
+                self._plan, self._planned_for = event.options, event.day
                 if event.day != self._day:
                     yield f"plans {event.day} on {self._day}"
             case events.Approved():
@@ -58,13 +60,18 @@ class CalendarBooks:
 
     def _set_period(self, event: events.PeriodSet, calendar: Calendar) -> Iterator[str]:
         old, self._period = self._period, event
-        given = self._given.setdefault(event.key, Counter())
-        if old and event.key > old.key:
+        if old and old.key != event.key:
+            self._left[old.key] = self._spent_in_period.copy(), self._was_taken_over
+        if event.fresh:
+            self._given[event.key], self._conversions[event.key] = Counter(), 0
             self._spent_in_period, self._was_taken_over = Counter(), False
             if event.key > max(self._day or date.min, calendar.start or date.min):
                 yield f"renews the budget for {event.key} before that day has come"
-        elif old and event.key < old.key:
-            given.update(self._given.pop(old.key))
+            if old and event.key <= old.key:
+                yield f"renews the budget for {event.key} a second time"
+        elif old and old.key != event.key and event.key in self._left:
+            self._spent_in_period, self._was_taken_over = self._left[event.key]
+        self._given.setdefault(event.key, Counter())
 
     def _take_report(self, event: events.Reported) -> None:
         name, before = event.option, self._spent.get(event.option, 0)
@@ -90,7 +97,7 @@ class CalendarBooks:
 
     def _check_money(self, event: events.Authorized, terms: Terms) -> Iterator[str]:
         name, period, plan = event.option, self._period, self._plan
-        if period is None or plan is None or name not in plan:
+        if period is None or plan is None or name not in plan or self._planned_for != self._day:
             yield "authorizes money on a day that has no plan for it"
             return
         given, own = self._given[period.key], terms.options[name]

@@ -1,0 +1,113 @@
+"""Where the day's budgets start from, and how far their sum may jump.
+
+`max_change` holds for the routine moves of a day. Operators, caps and stops override it, and then
+the split is kept while all its budgets are scaled together.
+"""
+
+from collections.abc import Mapping
+from datetime import date
+
+from allocator.core import events
+from allocator.core.calendar import dates
+from allocator.core.calendar.bounds import Bounds
+from allocator.core.money import Micros
+from allocator.core.state import State
+from allocator.core.terms import Calendar
+
+# A fall in the day's money that `max_change` needs more days than this for is taken at once.
+_DAYS_TO_SLOW = 3
+
+
+def previous_budgets(state: State) -> dict[str, Micros | None]:
+    """The budget that each option moves from: its account's own, until it has had one of ours."""
+    previous = {}
+    # A day with next to no money keeps no trace of the split.
+    was_empty = state.plan and _is_empty(state.plan)
+    for name, option in state.options.items():
+        last = state.plan.options.get(name) if state.plan else None
+        if option.calendar and option.terms.paces_itself and not option.last_number:
+            previous[name] = option.calendar.account_budget or None
+        elif last and (last.held or was_empty or (last.proposed and not last.budget)):
+            previous[name] = last.previous
+        else:
+            previous[name] = last.budget if last else None
+    return previous
+
+
+def period_pace(
+    state: State,
+    calendar: Calendar,
+    period: events.PeriodSet,
+    today: date,
+    even: Micros,
+    days_left: int,
+) -> tuple[Micros, bool]:
+    """The period's own daily money, and whether an operator has changed it since the last plan."""
+    plan = state.plan
+    days = period.days if state.in_period.base < 0 else period.joined_days
+    usual = -(-state.budget // max(1, days))
+    if plan is None or not period.first <= plan.day <= today:
+        return usual, False
+    if plan.days_left != dates.spending_days(plan.day, period.last, calendar.weekdays):
+        return max(usual, even), True
+    added = (state.budget - plan.budget) // days_left
+    return max(usual, plan.pace + added), state.budget != plan.budget
+
+
+def rescaled(
+    state: State,
+    calendar: Calendar,
+    previous: Mapping[str, Micros | None],
+    limits: Mapping[str, Bounds],
+    even: Micros,
+    pace: Micros,
+    days_left: int,
+    *,
+    edited: bool,
+) -> dict[str, Micros | None]:
+    """The previous budgets, scaled to wherever their sum has to jump."""
+    free = {
+        name: min(budget, limits[name].most or budget)
+        for name, budget in previous.items()
+        if budget and not limits[name].held
+    }
+    total, plan = sum(free.values()), state.plan
+    room = max(0, even - sum(limit.most or 0 for limit in limits.values() if limit.held))
+    steps = min(_DAYS_TO_SLOW, max(1, days_left // _DAYS_TO_SLOW))
+    wanted = total
+    if total * (1 - calendar.max_change) ** steps > room:
+        wanted = room
+    elif plan and edited:
+        wanted = min(room, _in_step(total, plan, even))
+        wanted = min(wanted, total) if has_goal(state, calendar) else wanted
+    elif plan and plan.money * (1 + calendar.max_change) < min(even, pace):
+        # It was the lack of money that held the last plan down, and that is over.
+        wanted = min(room, _in_step(total, plan, min(even, pace)))
+    elif plan and any(each.held != bool(limits[n].held) for n, each in plan.options.items()):
+        wanted = min(room, sum(each.budget for each in plan.options.values()) or total)
+        # A platform restarts its learning after a large raise, which is too dear for this.
+        if any(state.options[name].terms.paces_itself for name in free):
+            wanted = min(wanted, total)
+    scaled = {name: budget * wanted // total for name, budget in free.items()}
+    return {**previous, **scaled}
+
+
+def _in_step(total: Micros, plan: events.Planned, money: Micros) -> Micros:
+    """`total`, changed by the same factor as the day's money has since `plan`."""
+    return total * money // plan.money if not _is_empty(plan) else money
+
+
+def _is_empty(plan: events.Planned) -> bool:
+    return plan.money <= plan.pace // 100
+
+
+def has_goal(state: State, calendar: Calendar) -> bool:
+    return bool(state.terms.has_target or calendar.max_cpa or calendar.min_roas)
+
+
+def least_reachable(
+    start: Mapping[str, Micros | None], limits: Mapping[str, Bounds], change: float, even: Micros
+) -> Micros:
+    """The smallest sum that the options can come down to in one day."""
+    moving = (budget for name, budget in start.items() if budget and not limits[name].held)
+    return sum(max(0, budget - round(max(change * budget, even / 100))) for budget in moving)
