@@ -52,18 +52,23 @@ increment = "1"
 channel = "history"
 """
 PLATFORMS = {"meta": "meta lifetime", "google": "google daily"}
+SPENT_BEFORE = 300 * ONE
+
+
+def platform_config(platform, server):
+    settings = {"type": platform, **make_settings(PLATFORMS[platform], server)}
+    terms = {"target": 1000, "budget": 900, "unit": "USD", "increment": 50, "tick": "1h"}
+    channel = toml_table(f"channels.{platform}", settings)
+    return channel + toml_table(f"campaigns.on-{platform}", terms | {"max_unspent": 200})
 
 
 async def spend_on(platform, database):
     """The stand-in does not outlive the recording, so the kept config leaves its campaign out."""
     kind = PLATFORMS[platform]
     server = make_server(kind, now, eager=True)
-    ad = server.market.add(make_ad(kind, 101, "warm", now()), 300 * ONE)
-    terms = {"target": 1000, "budget": 900, "unit": "USD", "increment": 50, "tick": "1h"}
-    toml = toml_table(f"channels.{platform}", {"type": platform, **make_settings(kind, server)})
-    toml += toml_table(f"campaigns.on-{platform}", terms | {"max_unspent": 200})
+    ad = server.market.add(make_ad(kind, 101, "warm", now()), SPENT_BEFORE)
     with server.in_process():
-        async with service(database, toml):
+        async with service(database, platform_config(platform, server)):
             await asyncio.sleep(6 * HOUR)
             server.market.edit(ad, active=False)
             await asyncio.sleep(2 * HOUR)

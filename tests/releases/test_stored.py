@@ -4,7 +4,6 @@ import json
 import shutil
 import sqlite3
 from contextlib import closing
-from pathlib import Path
 from typing import get_args
 
 import msgspec
@@ -21,8 +20,7 @@ from allocator.ledger.copying import move
 from allocator.ledger.database import open_database
 from allocator.ledger.sqlite import file_url
 from tests.releases.record import totals
-
-RELEASES = sorted(each.parent for each in Path(__file__).parent.glob("*/ledger.sql"))
+from tests.releases.stored import RELEASES, exported, recorded_totals
 
 
 @pytest.fixture(params=RELEASES, ids=lambda folder: folder.name)
@@ -31,10 +29,6 @@ def stored(request, tmp_path):
     with closing(sqlite3.connect(tmp_path / "allocator.db")) as connection:
         connection.executescript((tmp_path / "ledger.sql").read_text("utf-8"))
     return tmp_path
-
-
-def exported(folder):
-    return [json.loads(line) for line in (folder / "export.jsonl").read_text().splitlines()]
 
 
 def holds(whole, part):
@@ -70,7 +64,7 @@ async def test_what_the_platforms_remembered_is_read_back(stored):
 
 def test_the_daemon_goes_on_where_the_release_stopped(stored, daemon):
     service = daemon((stored / "settings.toml").read_text("utf-8"))
-    then = json.loads((stored / "totals.json").read_text())
+    then = recorded_totals(stored)
     assert totals({name: service.status(name) for name in then}) == then
 
     (order,) = (each for each in exported(stored) if each.get("id") == "order-1")
