@@ -172,9 +172,10 @@ class _Search:
         whole = self.sums.of(data)
         if len(data) < 3 or any(self.sums.is_sum(row, whole) for row in self.totals):
             return
-        label = self.columns.option if self.columns.option is not None else time
+        places = self.columns.option, time, self.columns.spend
+        label = next(at for at in places if at is not None)
         largest = max(data, key=self.sums.spend.__getitem__)
-        if label is None or not self.sums.spend[largest]:
+        if not self.sums.spend[largest]:
             return
         # Google's totals come several at a time, and share a word: "…: Campaigns", "…: Account".
         stem = _stem(cells[largest][0])

@@ -135,8 +135,8 @@ def _objection(comparison: Comparison, run: Run) -> str | None:
         return "the report has one period, so it does not show which options ran at the same time"
     if (outside := comparison.out_of_time(run)) > _NEGLIGIBLE * spent:
         return (
-            f"{money(outside)} of it went to options outside their real dates, for conversions "
-            f"that came only after you had reached the target on {actual.reached:%Y-%m-%d}"
+            f"{money(outside)} of it bought conversions outside their real dates, from options "
+            f"that sold them only after you had reached the target on {actual.reached:%Y-%m-%d}"
         )
     return None
 

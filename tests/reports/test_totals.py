@@ -142,6 +142,10 @@ def test_a_row_that_adds_up_by_chance_is_kept(read, report):
     assert sums(read(report)) == (60, 6)
 
 
+def test_a_total_is_left_out_of_a_report_with_no_names_or_dates(read):
+    assert sums(read("Cost,Conversions\n30.5,3\n10.5,1\n20,2")) == (30.5, 3)
+
+
 def test_rows_that_hold_part_of_the_account_say_so(read):
     history = read(PLAIN + "Total: Filtered campaigns,30.5,3\nTotal: Account,100,9")
     assert "under half of the account's spend: 30.50 of 100.00" in said(history)
