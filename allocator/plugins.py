@@ -9,6 +9,10 @@ from allocator.core.policies import Policy
 from allocator.ports import Channel, Source
 
 
+class PluginError(InputError):
+    """The name is not installed, or its package does not load."""
+
+
 def find_channel(name: str) -> type[Channel]:
     return cast("type[Channel]", _load("channels", name))
 
@@ -31,5 +35,9 @@ def _load(group: str, name: str) -> Any:
         try:
             return entry.load()
         except (ImportError, AttributeError) as error:
-            raise InputError(f"{name!r} is installed but does not load: {error}") from error
-    raise InputError(f"{name!r} is not one of the installed {group}: {', '.join(installed(group))}")
+            raise PluginError(f"{name!r} is installed but does not load: {error}") from error
+        except Exception as error:
+            cause = type(error).__name__
+            raise PluginError(f"{name!r} is installed but raises {cause} as it loads") from error
+    known = ", ".join(installed(group))
+    raise PluginError(f"{name!r} is not one of the installed {group}: {known}")

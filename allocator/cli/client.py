@@ -18,8 +18,12 @@ DaemonUrl = Annotated[
 ]
 
 
+class NoAnswerError(UnavailableError):
+    """No daemon is there, or it hangs."""
+
+
 class Client:
-    def __init__(self, config: Path, url: str | None) -> None:
+    def __init__(self, config: Path, url: str | None, seconds: float = 30) -> None:
         from allocator.cli.config_file import load_keys
 
         token = os.environ.get(TOKEN_VARIABLE) if url else None
@@ -30,28 +34,44 @@ class Client:
             if settings.api_token is None:
                 raise InputError("is not set, so the daemon's API is closed", "api_token")
             url, token = url or settings.listen.url, settings.api_token.get_secret_value()
-        self._url, self._token = url.rstrip("/"), token
+        self._url, self._token, self._seconds = url.rstrip("/"), token, seconds
 
     def call(self, method: str, *path: str, body: object = None, **query: Any) -> Any:
         import httpx
 
-        url = "/".join([self._url, "v1", *(quote(part, safe="") for part in path)])
+        url = "/".join([self._url, "v1", *map(_segment, path)])
         headers = {b"Authorization": f"Bearer {self._token}".encode()}
         try:
             answer = httpx.request(
-                method, url, json=body, params=query, headers=headers, timeout=30, trust_env=False
+                method,
+                url,
+                json=body,
+                params=query,
+                headers=headers,
+                timeout=self._seconds,
+                trust_env=False,
             )
             content = answer.json()
         except (httpx.InvalidURL, httpx.UnsupportedProtocol):
             raise InputError('must be like "http://127.0.0.1:8080"', "--url") from None
         except httpx.HTTPError as error:
-            raise UnavailableError(
+            raise NoAnswerError(
                 f"no answer from {self._url} ({type(error).__name__}); is the daemon running?"
             ) from None
         except ValueError:
-            raise UnavailableError(f"what answers at {self._url} is not this daemon") from None
+            raise NoAnswerError(f"what answers at {self._url} is not this daemon") from None
         if answer.is_success:
             return content
         detail = content.get("detail") if isinstance(content, dict) else None
         kind = InputError if answer.is_client_error else UnavailableError
         raise kind(str(detail or answer.reason_phrase))
+
+
+def _segment(name: str) -> str:
+    """An empty name, or one of dots, would otherwise lead to the route of its whole campaign."""
+    if not name:
+        raise InputError("a name cannot be empty")
+    try:
+        return quote(name, safe="") if name.strip(".") else "%2E" * len(name)
+    except UnicodeEncodeError:
+        raise InputError(f"{name!r} is not valid Unicode") from None

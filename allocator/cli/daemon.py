@@ -4,7 +4,8 @@ import asyncio
 import signal
 import socket
 import sys
-from collections.abc import AsyncIterator, Coroutine
+import time
+from collections.abc import AsyncIterator, Callable, Coroutine
 from contextlib import asynccontextmanager
 from typing import Any, NamedTuple, TypeVar
 
@@ -13,7 +14,7 @@ import structlog
 from allocator.cli import systemd
 from allocator.cli.config import Config
 from allocator.cli.config_file import Address
-from allocator.cli.priors import with_prior
+from allocator.cli.reloading import Reloader
 from allocator.ledger.database import Database, open_database
 from allocator.ledger.postgres import PostgresDatabase
 from allocator.service.engine.ownership import Ownership
@@ -42,9 +43,21 @@ def run(main: Coroutine[Any, Any, T]) -> T:
     return uvloop.run(main)
 
 
-def build_runner(config: Config, database: Database, replica: str | None = None) -> Runner:
-    campaigns = {name: with_prior(name, each) for name, each in config.settings.campaigns.items()}
-    return Runner(database, config.channels, config.sources, campaigns, replica=replica)
+def build_runner(
+    config: Config,
+    database: Database,
+    replica: str | None = None,
+    now: Callable[[], float] = time.time,
+) -> Runner:
+    return Runner(
+        database,
+        config.channels,
+        config.sources,
+        config.campaigns(),
+        replica=replica,
+        now=now,
+        pause_file=config.pause_file,
+    )
 
 
 def replica_name(config: Config, address: Address) -> str:
@@ -55,30 +68,48 @@ def replica_name(config: Config, address: Address) -> str:
 
 
 @asynccontextmanager
-async def running(config: Config) -> AsyncIterator[Daemon]:
+async def running(config: Config, now: Callable[[], float] = time.time) -> AsyncIterator[Daemon]:
     """Serve and spend until the block ends. Whatever can be refused is, before any money moves."""
-    told_to_stop, loop = asyncio.Event(), asyncio.get_running_loop()
-    for number in (signal.SIGTERM, signal.SIGINT):
-        if sys.platform == "win32":
-            signal.signal(number, lambda *_: loop.call_soon_threadsafe(told_to_stop.set))
-        else:
-            loop.add_signal_handler(number, told_to_stop.set)
+    told_to_stop, told_to_reload = asyncio.Event(), asyncio.Event()
+    # With no file to read again, a hang-up is a terminal closing.
+    _on_signals(told_to_stop, told_to_reload if config.path else told_to_stop)
     async with open_database(config.database) as database:
         with bind(*config.listen) as listener:
             address = Address(config.listen.host, listener.getsockname()[1])
             replica = replica_name(config, address) if database.shared else None
-            runner, access = build_runner(config, database, replica), config.access()
-            app = create_app(runner, access)
+            runner, access = build_runner(config, database, replica, now), config.access()
+            reloader = Reloader(config, runner, access)
+            app = create_app(runner, access, reloader.reload)
             if isinstance(database, PostgresDatabase):
                 Ownership(runner, database).start()
             async with runner.running(), serving(app, listener, runner):
                 log.info("listening", url=address.url)
                 systemd.notify("READY=1")
                 runner.spawn(systemd.feed_watchdog(lambda: not runner.failure), "watchdog")
+                runner.spawn(reloader.on_signal(told_to_reload), "reloader")
+                runner.spawn(reloader.watch(), "watcher of the config file")
+                runner.spawn(runner.emergency.watch_file(), "watcher of the pause file")
+                runner.spawn(_relay(runner.failed, told_to_stop), "watcher for failure")
                 yield Daemon(runner, access, address.url, told_to_stop)
                 systemd.notify("STOPPING=1")
                 log.info("draining")
     log.info("stopped")
+
+
+def _on_signals(stop: asyncio.Event, hang_up: asyncio.Event) -> None:
+    loop = asyncio.get_running_loop()
+    for number in (signal.SIGTERM, signal.SIGINT):
+        if sys.platform == "win32":
+            signal.signal(number, lambda *_: loop.call_soon_threadsafe(stop.set))
+        else:
+            loop.add_signal_handler(number, stop.set)
+    if sys.platform != "win32":
+        loop.add_signal_handler(signal.SIGHUP, hang_up.set)
+
+
+async def _relay(cause: asyncio.Event, effect: asyncio.Event) -> None:
+    await cause.wait()
+    effect.set()
 
 
 async def until_either(daemon: Daemon, work: Coroutine[Any, Any, None]) -> None:

@@ -1,35 +1,33 @@
 """Backing up, restoring and moving: one copy, from any ledger to an empty one."""
 
 import os
-from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from collections.abc import Callable
 from datetime import UTC, datetime
 from pathlib import Path
 from tempfile import TemporaryDirectory
 from uuid import uuid4
 
 from msgspec.structs import replace
-from sqlalchemy import URL, Connection, NullPool, create_engine, select, update
+from sqlalchemy import URL, Connection, select, update
 
 from allocator.core.errors import InputError
 from allocator.core.events import Phase, PhaseChanged
 from allocator.ledger import tables
 from allocator.ledger.bulk import insert_rows
-from allocator.ledger.cache import Cache
 from allocator.ledger.database import explained, open_database, place_of
 from allocator.ledger.migrations import migrate
 from allocator.ledger.notes import LEDGER
 from allocator.ledger.paging import pages
 from allocator.ledger.replica_lock import NOBODY
 from allocator.ledger.retired_copy import retire
-from allocator.ledger.sqlite import file_url
+from allocator.ledger.sqlite import blocking_transaction, up_to_date
 from allocator.ledger.transaction import Transaction
 
 RESTORED = "being restored from a backup"
 
 
 async def back_up(ledger: URL, path: Path) -> int:
-    """Write one moment of the ledger to a new, sealed SQLite file. Returns how many events."""
+    """Write one moment of the ledger to a SQLite file that cannot spend. Counts its events."""
     if os.path.lexists(path):
         raise InputError(f"{path} exists already; a backup never overwrites")
     if not path.parent.is_dir():
@@ -37,7 +35,7 @@ async def back_up(ledger: URL, path: Path) -> int:
 
     def write(source: Connection, draft: Path) -> int:
         taken = f"{datetime.now(UTC):%Y-%m-%d %H:%M:%S} UTC"
-        with _file(draft) as target:
+        with blocking_transaction(draft) as target:
             migrate(target)
             retire(target, f"is a backup from {taken}; `allocator restore` puts it to use")
             return _copy(source, target)
@@ -59,11 +57,12 @@ async def restore(path: Path, ledger: URL, catch_up: Callable[[Transaction], obj
 
     def write(target: Connection) -> list[str]:
         _require_empty(target, ledger)
-        with _file(path) as source:
+        with up_to_date(path) as readable, blocking_transaction(readable) as source:
             _copy(source, target)
-        transaction = Transaction(target, Cache(), False, datetime.now(UTC).timestamp())
+        transaction = Transaction.apart(target, datetime.now(UTC).timestamp())
         catch_up(transaction)
-        names = transaction.follow_all()
+        # The archived too, as they may come back.
+        names = sorted({*transaction.follow_all(), *transaction.archived})
         for name in names:
             _hold(transaction, name)
         transaction.save()
@@ -75,13 +74,13 @@ async def restore(path: Path, ledger: URL, catch_up: Callable[[Transaction], obj
 
 
 async def move(ledger: URL, destination: URL) -> int:
-    """Copy a SQLite ledger that no daemon has open, and seal it. Returns how many events."""
+    """Copy a SQLite ledger that no daemon has open, and retire it. Returns how many events."""
     path, place = Path(ledger.database or ""), place_of(destination)
 
     def write(target: Connection) -> int:
         _require_empty(target, destination)
-        # The seal commits first: a crash in between leaves no ledger that spends, rather than two.
-        with _file(path) as source:
+        # Retiring commits first: a crash in between leaves no ledger that spends, rather than two.
+        with blocking_transaction(path) as source:
             copied = _copy(source, target)
             retire(
                 source,
@@ -101,7 +100,7 @@ def _copy(source: Connection, target: Connection) -> int:
     events = 0
     for table in tables.metadata.sorted_tables:
         for page in pages(source, table):
-            # The ledger's own notes, such as a seal, are about that copy alone.
+            # The ledger's own notes, such as its being retired, are about that copy alone.
             rows = [row for row in page if table is not tables.notes or row.owner != LEDGER]
             insert_rows(target, table, rows)
             events += len(rows) if table is tables.events else 0
@@ -123,11 +122,3 @@ def _require_empty(connection: Connection, url: URL) -> None:
     for table in (tables.campaigns, tables.conversions):
         if connection.execute(select(table).limit(1)).first():
             raise InputError(f"{place_of(url)} holds a ledger already; name an empty database")
-
-
-@contextmanager
-def _file(path: Path) -> Iterator[Connection]:
-    """One blocking transaction, for use from within another database's."""
-    with create_engine(file_url(path), poolclass=NullPool).begin() as connection:
-        connection.exec_driver_sql("BEGIN")
-        yield connection

@@ -13,6 +13,7 @@ from sqlalchemy import URL, Connection
 from sqlalchemy.exc import DBAPIError, SQLAlchemyError
 
 from allocator.core.errors import InputError
+from allocator.ledger.compatibility import OutdatedReaderError, check_reader
 from allocator.ledger.migrations import NoLedgerError as NoLedgerError
 from allocator.ledger.migrations import is_current
 from allocator.ledger.postgres import open_postgres
@@ -76,6 +77,10 @@ async def open_database(url: URL, *, writer: bool = True) -> AsyncIterator[Datab
             elif not await database.read(is_current):
                 fault = f"{place} holds no ledger of this release; `allocator serve` sets one up"
                 raise NoLedgerError(fault, "database")
+            else:
+                await database.read(check_reader)
+        except OutdatedReaderError as error:
+            raise error.as_refusal() from None
         except FAILURES as error:
             fault = f"cannot open {place}: {describe_failure(error)}"
             # A server may come back, so a supervisor should be told that trying again can help.

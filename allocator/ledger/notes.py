@@ -1,4 +1,4 @@
-"""JSON values that adapters keep beside the ledger."""
+"""JSON values that adapters, and the daemon itself, keep beside the ledger."""
 
 from typing import Any
 

@@ -2,8 +2,9 @@
 
 import asyncio
 from collections.abc import AsyncIterator, Callable, Iterator
-from contextlib import asynccontextmanager, contextmanager
+from contextlib import ExitStack, asynccontextmanager, contextmanager
 from functools import partial
+from io import BytesIO
 from typing import Any, TypeVar
 
 import asyncpg
@@ -13,7 +14,9 @@ from sqlalchemy.ext.asyncio import AsyncEngine, create_async_engine
 
 from allocator.core.errors import InputError
 from allocator.ledger.conversions.ids import RaceError
-from allocator.ledger.migrations import migrate
+from allocator.ledger.migrations import migrate, stored_schema
+from allocator.ledger.postgres_url import connect_arguments
+from allocator.ports import UnavailableError
 
 T = TypeVar("T")
 
@@ -22,19 +25,23 @@ FROZEN_SECONDS = 4
 # Longer than that, so that waiting behind a frozen daemon is slow rather than a failure.
 ANSWER_SECONDS = 5
 
+# Locks and channels are shared by all schemas, so the table's id tells one ledger from another.
+LEDGER_ID = "'campaigns'::regclass::oid"
+REPLICA_LOCKS = f"""
+    pg_locks WHERE locktype = 'advisory' AND granted AND classid = {LEDGER_ID} AND objsubid = 2
+    AND database = (SELECT oid FROM pg_database WHERE datname = current_database())
+"""
+
 _MIGRATION_LOCK = int.from_bytes(b"allocato")
 _MIGRATION_POLL_SECONDS = 0.1
-_NEXT_SEAT = text("SELECT nextval('seats')")
+_NEXT_REPLICA_NUMBER = text("SELECT nextval('seats')")
 _DEADLOCK = "40P01"
-# libpq takes these, and asyncpg would pass them on to the server, which refuses them.
-_LIBPQ_ONLY = (
-    *("connect_timeout", "fallback_application_name", "sslcompression", "sslsni"),
-    *("keepalives", "keepalives_idle", "keepalives_interval", "keepalives_count"),
-)
-_UNSUPPORTED_PROTECTIONS = ("channel_binding", "gssencmode")
+# The one schema whose daemons do not watch for a later release.
+_UNWATCHFUL_SCHEMA = "0001"
+_SERVER_PROCESS = "SELECT pg_backend_pid()"
 
-# `remote_apply` is the one level that promises more than `on`. A plan kept from when the register
-# was small would scan all of it for every conversion, so none is kept.
+# `remote_apply` is the one level that promises more than `on`. A plan kept from when there were
+# few conversion ids would scan all of them for every conversion, so none is kept.
 _WRITER_SETUP = f"""
     SET plan_cache_mode = force_custom_plan;
     SET idle_in_transaction_session_timeout = '{FROZEN_SECONDS}s';
@@ -55,8 +62,9 @@ class PostgresDatabase:
     shared = True
 
     def __init__(self, url: URL) -> None:
-        self.seat_number = 0
-        self._dsn = _dsn(url)
+        self.replica_number = 0
+        self._arguments = connect_arguments(url)
+        self._has_own_sessions = False
         self._writer = self._writing_engine()
         self._reader = self._engine(
             _READER_SETUP,
@@ -76,15 +84,9 @@ class PostgresDatabase:
 
     async def connect(self, setup: str) -> asyncpg.Connection:
         """A session outside the pools, on which `setup` has run."""
-        try:
-            session = await asyncpg.connect(
-                self._dsn,
-                connection_class=_Session,
-                timeout=ANSWER_SECONDS,
-                command_timeout=ANSWER_SECONDS,
-            )
-        except (ValueError, OverflowError) as error:
-            raise ConnectionError(str(error)) from None
+        if not self._has_own_sessions:
+            await self._refuse_transaction_pooling()
+        session = await self._open()
         try:
             # The server gives up too, or abandoned sessions would pile up behind a lock.
             await session.execute(f"SET statement_timeout = '{ANSWER_SECONDS}s'; {setup}")
@@ -97,16 +99,55 @@ class PostgresDatabase:
         """Migrate, or wait for the daemon that is doing so, then draw a number never used yet."""
         while not await self.transact(_migrate_unless_locked):
             await asyncio.sleep(_MIGRATION_POLL_SECONDS)
-        self.seat_number = await self.transact(lambda c: c.execute(_NEXT_SEAT).scalar_one())
+        self.replica_number = await self.transact(
+            lambda c: c.execute(_NEXT_REPLICA_NUMBER).scalar_one()
+        )
         await self._writer.dispose()
         self._writer = self._writing_engine()
 
     async def close(self) -> None:
         await asyncio.gather(self._writer.dispose(), self._reader.dispose())
 
+    async def _open(self) -> asyncpg.Connection:
+        try:
+            return await asyncpg.connect(
+                **self._arguments,
+                connection_class=_Session,
+                timeout=ANSWER_SECONDS,
+                command_timeout=ANSWER_SECONDS,
+            )
+        except (ValueError, OverflowError) as error:
+            raise ConnectionError(str(error)) from None
+
+    async def _refuse_transaction_pooling(self) -> None:
+        """Replica locks, notifications and time-outs all belong to a session.
+
+        A pooler that lends sessions out by the transaction shows itself in that two clients are
+        served by one server process, or one client by two.
+        """
+        with ExitStack() as stack:
+            first = await self._open()
+            stack.callback(first.terminate)
+            before = await _server_process(first)
+            if before != first.get_server_pid():  # some proxy stands in between
+                second = await self._open()
+                stack.callback(second.terminate)
+                await second.execute("BEGIN")
+                if (
+                    await _server_process(second) == before
+                    or await _server_process(first) != before
+                ):
+                    raise InputError(
+                        "is behind a connection pooler in transaction mode, such as PgBouncer, and "
+                        "the daemon needs sessions of its own; use the direct address, or a pool "
+                        "in session mode",
+                        "database",
+                    )
+        self._has_own_sessions = True
+
     def _writing_engine(self) -> AsyncEngine:
-        # With its seat named, the server spares a daemon word of its own commits.
-        setup = f"SET allocator.seat = {self.seat_number}; {_WRITER_SETUP}"
+        # With its number named, the server spares a daemon word of its own commits.
+        setup = f"SET allocator.seat = {self.replica_number}; {_WRITER_SETUP}"
         return self._engine(setup, isolation_level="READ COMMITTED")
 
     def _engine(self, setup: str, **options: Any) -> AsyncEngine:
@@ -144,13 +185,11 @@ def translating_errors() -> Iterator[None]:
         raise
 
 
-def _dsn(url: URL) -> str:
-    for key in _UNSUPPORTED_PROTECTIONS:
-        if url.query.get(key) == "require":
-            raise InputError(f"{key}=require is not supported; use sslmode=verify-full", "database")
-    url = url.difference_update_query([*_LIBPQ_ONLY, *_UNSUPPORTED_PROTECTIONS])
-    url = url.set(query={"application_name": "allocator", **url.query})
-    return url.render_as_string(hide_password=False)
+async def _server_process(session: asyncpg.Connection) -> int:
+    """Asked in one round trip with no prepared statement, which such a pooler could lose."""
+    answer = BytesIO()
+    await session.copy_from_query(_SERVER_PROCESS, output=answer)
+    return int(answer.getvalue())
 
 
 def _migrate_unless_locked(connection: Connection) -> bool:
@@ -161,5 +200,16 @@ def _migrate_unless_locked(connection: Connection) -> bool:
         return False
     # Alembic loads its modules between statements, which is slow on a busy machine.
     connection.execute(text("SET LOCAL idle_in_transaction_session_timeout = '30s'"))
+    _refuse_beside_first_release(connection)
     migrate(connection)
     return True
+
+
+def _refuse_beside_first_release(connection: Connection) -> None:
+    """Its daemons would go on driving campaigns while ignoring the terms that they do not know."""
+    is_first = stored_schema(connection) == _UNWATCHFUL_SCHEMA
+    if is_first and connection.scalar(text(f"SELECT count(*) FROM {REPLICA_LOCKS}")):
+        raise UnavailableError(
+            "database: daemons of an earlier release are running on this ledger; stop them all "
+            "before starting this one"
+        )

@@ -1,9 +1,9 @@
-"""A daemon's seat among those that share a PostgreSQL ledger.
+"""The lock that shows a daemon to be alive to the others that share a PostgreSQL ledger.
 
-A seat is an advisory lock on the daemon's number, held by a session of its own. The server frees
-it when that session ends: at once if the daemon dies, and after `FROZEN_SECONDS` if it goes quiet.
-A campaign belongs to the seat whose number is its fence, so it takes one lock a daemon, however
-many campaigns there are. Seats only decide who should drive: it is the fence that guards money.
+It is an advisory lock on the daemon's number, held by a session of its own. The server frees it
+when that session ends: at once if the daemon dies, and after `FROZEN_SECONDS` if it goes quiet.
+A campaign belongs to the replica whose number is its fence, so it takes one lock a daemon, however
+many campaigns there are. Locks only decide who should drive: it is the fence that guards money.
 """
 
 from collections.abc import Callable
@@ -12,22 +12,22 @@ from typing import NamedTuple
 import asyncpg
 import structlog
 
-from allocator.ledger.postgres import FROZEN_SECONDS, PostgresDatabase, translating_errors
+from allocator.ledger.postgres import (
+    FROZEN_SECONDS,
+    LEDGER_ID,
+    REPLICA_LOCKS,
+    PostgresDatabase,
+    translating_errors,
+)
 from allocator.ledger.streams import Head
 
 NOBODY = 0
 
-# Locks and channels are shared by all schemas, so the table's id tells one ledger from another.
-_LEDGER = "'campaigns'::regclass::oid"
 _SETUP = f"SET idle_session_timeout = '{FROZEN_SECONDS}s'"
-_SIT = f"SELECT pg_try_advisory_lock({_LEDGER}::int, $1)"
-_STAND = f"SELECT NOT pg_advisory_unlock({_LEDGER}::int, $1)"
-_CLAIM_NAME = f"SELECT pg_try_advisory_lock(hashtextextended($1, {_LEDGER}::bigint))"
+_LOCK = f"SELECT pg_try_advisory_lock({LEDGER_ID}::int, $1)"
+_UNLOCK = f"SELECT NOT pg_advisory_unlock({LEDGER_ID}::int, $1)"
+_CLAIM_NAME = f"SELECT pg_try_advisory_lock(hashtextextended($1, {LEDGER_ID}::bigint))"
 _HEADS = "SELECT name, version, fence FROM campaigns"
-_SEAT_LOCKS = f"""
-    pg_locks WHERE locktype = 'advisory' AND granted AND classid = {_LEDGER} AND objsubid = 2
-    AND database = (SELECT oid FROM pg_database WHERE datname = current_database())
-"""
 # The server's idle time-outs do not run in the middle of a statement. A daemon frozen halfway
 # through sending one, or through reading its answer, has to be cut off by the others.
 _EVICT_FROZEN = f"""
@@ -35,7 +35,7 @@ _EVICT_FROZEN = f"""
     WHERE datname = current_database() AND usename = current_user
     AND application_name = current_setting('application_name')
     AND wait_event_type = 'Client' AND state_change < now() - interval '{FROZEN_SECONDS}s'
-    AND (state = 'active' AND backend_xid IS NOT NULL OR pid IN (SELECT pid FROM {_SEAT_LOCKS}))
+    AND (state = 'active' AND backend_xid IS NOT NULL OR pid IN (SELECT pid FROM {REPLICA_LOCKS}))
 """
 
 log = structlog.get_logger()
@@ -43,23 +43,23 @@ log = structlog.get_logger()
 
 class Membership(NamedTuple):
     heads: dict[str, Head]
-    seats: set[int]
+    replicas: set[int]
 
 
 class ReplicaLock:
     def __init__(
-        self, database: PostgresDatabase, replica: str, on_word: Callable[[str], None]
+        self, database: PostgresDatabase, replica: str, on_write: Callable[[str], None]
     ) -> None:
-        """`on_word` hears the name of a campaign that is ours or nobody's, when it is written."""
-        self.number = database.seat_number
+        """`on_write` hears the name of a campaign that is ours or nobody's, when it is written."""
+        self.number = database.replica_number
         self._database = database
         self._replica = replica
-        self._on_word = on_word
+        self._on_write = on_write
         self._session: asyncpg.Connection | None = None
-        self._seated = False
+        self._is_held = False
 
     async def renew(self, willing: bool) -> Membership:
-        """Keep the seat, or give it up, and see who has what. Raises `OSError` if it cannot."""
+        """Keep the lock, or give it up, and see who has what. Raises `OSError` if it cannot."""
         try:
             with translating_errors():
                 return await self._renew(self._session or await self._connect(), willing)
@@ -70,20 +70,22 @@ class ReplicaLock:
     def leave(self) -> None:
         if self._session:
             self._session.terminate()
-        self._session, self._seated = None, False
+        self._session, self._is_held = None, False
 
     async def _renew(self, session: asyncpg.Connection, willing: bool) -> Membership:
-        if willing != self._seated:
-            self._seated = await session.fetchval(_SIT if willing else _STAND, self.number)
+        if willing != self._is_held:
+            self._is_held = await session.fetchval(_LOCK if willing else _UNLOCK, self.number)
         await session.execute(_EVICT_FROZEN)
-        # In this order, or a daemon that sat down in between would seem to be gone.
+        # In this order, or a daemon that joined in between would seem to be gone.
         heads = await session.fetch(_HEADS)
-        seats = await session.fetch(f"SELECT objid FROM {_SEAT_LOCKS}")
-        return Membership({name: Head(*head) for name, *head in heads}, {row[0] for row in seats})
+        replicas = await session.fetch(f"SELECT objid FROM {REPLICA_LOCKS}")
+        return Membership(
+            {name: Head(*head) for name, *head in heads}, {row[0] for row in replicas}
+        )
 
     async def _connect(self) -> asyncpg.Connection:
         session = self._session = await self._database.connect(_SETUP)
-        ledger = await session.fetchval(f"SELECT {_LEDGER}")
+        ledger = await session.fetchval(f"SELECT {LEDGER_ID}")
         for fence in (self.number, NOBODY):
             await session.add_listener(f"allocator_{ledger}_{fence}", self._hear)
         if not await session.fetchval(_CLAIM_NAME, self._replica):
@@ -94,4 +96,4 @@ class ReplicaLock:
         return session
 
     def _hear(self, session: object, pid: int, channel: str, campaign: str) -> None:
-        self._on_word(campaign)
+        self._on_write(campaign)

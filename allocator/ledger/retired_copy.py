@@ -1,4 +1,4 @@
-"""A backup, or a ledger that was moved, is sealed: two copies must never both spend."""
+"""A backup, or a ledger that was moved, is retired: two copies must never both spend."""
 
 from sqlalchemy import Connection
 

@@ -1,16 +1,17 @@
 """The ledger in one SQLite file, which one daemon has to itself."""
 
-from collections.abc import AsyncIterator, Callable
-from contextlib import ExitStack, asynccontextmanager
+from collections.abc import AsyncIterator, Callable, Iterator
+from contextlib import ExitStack, asynccontextmanager, contextmanager
 from pathlib import Path
+from tempfile import TemporaryDirectory
 from typing import Any, TypeVar
 
 from filelock import FileLock, Timeout
-from sqlalchemy import URL, Connection, event
+from sqlalchemy import URL, Connection, NullPool, create_engine, event
 from sqlalchemy.ext.asyncio import create_async_engine
 
 from allocator.core.errors import InputError
-from allocator.ledger.migrations import NoLedgerError, migrate
+from allocator.ledger.migrations import NoLedgerError, is_current, migrate, stored_schema
 
 T = TypeVar("T")
 
@@ -48,8 +49,10 @@ async def open_sqlite(url: URL, *, writer: bool) -> AsyncIterator[SqliteDatabase
         raise InputError(f"the folder {path.parent} does not exist", "database")
     if not (writer or path.exists()):
         raise NoLedgerError(f"{path} does not exist yet; `allocator serve` creates it", "database")
-    database = SqliteDatabase(path, writer=writer)
     with ExitStack() as stack:
+        database = SqliteDatabase(
+            path if writer else stack.enter_context(up_to_date(path)), writer=writer
+        )
         try:
             if writer:
                 _lock(path, stack)
@@ -57,6 +60,31 @@ async def open_sqlite(url: URL, *, writer: bool) -> AsyncIterator[SqliteDatabase
             yield database
         finally:
             await database.close()
+
+
+@contextmanager
+def blocking_transaction(path: Path) -> Iterator[Connection]:
+    """For use where nothing can be awaited, such as within another database's transaction."""
+    with create_engine(file_url(path), poolclass=NullPool).begin() as connection:
+        connection.exec_driver_sql("BEGIN")
+        yield connection
+
+
+@contextmanager
+def up_to_date(path: Path) -> Iterator[Path]:
+    """The file or, if an earlier release wrote it, a migrated copy: reading changes nothing."""
+    with blocking_transaction(path) as connection:
+        is_old = stored_schema(connection) is not None and not is_current(connection)
+    if not is_old:
+        yield path
+        return
+    with TemporaryDirectory() as folder:
+        copy = Path(folder, path.name)
+        with create_engine(file_url(path), poolclass=NullPool).connect() as connection:
+            connection.exec_driver_sql("VACUUM INTO ?", (str(copy),))
+        with blocking_transaction(copy) as connection:
+            migrate(connection)
+        yield copy
 
 
 def _lock(path: Path, stack: ExitStack) -> None:

@@ -5,7 +5,7 @@ from itertools import count, repeat
 from typing import NamedTuple
 
 import msgspec
-from sqlalchemy import Connection, bindparam, insert, select, update
+from sqlalchemy import Connection, Row, bindparam, insert, select, update
 
 from allocator.core.campaign import Campaign
 from allocator.core.errors import InputError
@@ -31,6 +31,7 @@ _ADVANCE = update(tables.campaigns).where(tables.campaigns.c.name == bindparam("
 class DamagedLedgerError(InputError):
     def __init__(self, fault: str) -> None:
         super().__init__(f"is damaged ({fault}); restore a backup", "database")
+        self.fault = fault
 
 
 class Head(NamedTuple):
@@ -51,22 +52,39 @@ def read_events(
     connection: Connection, campaign: str, after: int = 0, page: int | None = None
 ) -> Iterator[Event]:
     """In order, a page at a time, so that memory does not grow with the ledger."""
-    table, page = tables.events, page or _PAGE
+    for version, stored in _rows(connection, campaign, after, page or _PAGE):
+        after += 1
+        if version != after:
+            raise DamagedLedgerError(f"campaign {campaign!r} lacks event {after}")
+        try:
+            yield _decode.decode(stored)
+        except msgspec.DecodeError as error:
+            raise DamagedLedgerError(f"event {after} of {campaign!r}: {error}") from None
+
+
+def read_past_damage(connection: Connection, campaign: str, after: int) -> Iterator[Event | None]:
+    """As `read_events`, with None where events are missing or cannot be read."""
+    for version, stored in _rows(connection, campaign, after, _PAGE):
+        if version != after + 1:
+            yield None
+        after = version
+        try:
+            yield _decode.decode(stored)
+        except msgspec.DecodeError:
+            yield None
+
+
+def _rows(connection: Connection, campaign: str, after: int, page: int) -> Iterator[Row[int, str]]:
+    table = tables.events
     while True:
         query = select(table.c.version, table.c.event).where(
             table.c.campaign == campaign, table.c.version > after
         )
         rows = connection.execute(query.order_by(table.c.version).limit(page)).all()
-        for version, stored in rows:
-            after += 1
-            if version != after:
-                raise DamagedLedgerError(f"campaign {campaign!r} lacks event {after}")
-            try:
-                yield _decode.decode(stored)
-            except msgspec.DecodeError as error:
-                raise DamagedLedgerError(f"event {after} of {campaign!r}: {error}") from None
+        yield from rows
         if len(rows) < page:
             return
+        after = rows[-1].version
 
 
 def first_event(stream: Iterator[Event], campaign: str) -> Configured:
@@ -95,8 +113,10 @@ def append(connection: Connection, campaigns: Sequence[Campaign]) -> None:
             new.append({"name": name, "version": last, "fence": 0})
         else:
             advanced.append({"campaign": name, "version": last})
-        lines = _encode_lines(campaign.unsaved).decode().split("\n")[:-1]
-        rows += zip(repeat(name), count(first), lines)
+        encoded = _encode_lines(campaign.unsaved)
+        # An event is there for good, so one that could not be read back must never be written.
+        _decode.decode_lines(encoded)
+        rows += zip(repeat(name), count(first), encoded.decode().split("\n")[:-1])
     if new:
         connection.execute(insert(tables.campaigns), new)
     if advanced:

@@ -1,6 +1,7 @@
 """One database transaction, as the jobs that share it see it."""
 
 from collections.abc import Collection, Mapping
+from typing import Self
 
 from sqlalchemy import Connection, bindparam, select, update
 
@@ -25,6 +26,11 @@ class FencedError(Exception):
     """Another daemon has taken the campaign over."""
 
 
+class UnreadableCampaignError(ConflictError):
+    def __init__(self, name: str, why: str) -> None:
+        super().__init__(f"campaign {name!r} is halted, as {why}", "campaign")
+
+
 class Transaction:
     """Hands out campaigns that are locked and up to date, and saves what they emit."""
 
@@ -41,11 +47,16 @@ class Transaction:
         self._fences: dict[str, int] = {}  # only those read under the lock
         self._knows_all = False
 
+    @classmethod
+    def apart(cls, connection: Connection, now: float) -> Self:
+        """With folds of its own, for work outside a daemon's writer."""
+        return cls(connection, Cache(), False, now)
+
     def lock(self, names: Collection[str]) -> None:
         wanted = {name for name in names if name not in self.locked}
         # A daemon that has the database to itself need not ask what it already knows.
         unknown = wanted if self._shared else {n for n in wanted if not self._cache.trusts(n)}
-        ask = unknown and not self._knows_all
+        ask = unknown and not (self._knows_all and unknown.isdisjoint(self._cache.archived))
         heads = streams.lock_heads(self.connection, unknown) if ask else {}
         for name in sorted(wanted):
             if head := heads.get(name):
@@ -56,7 +67,16 @@ class Transaction:
                     self._catch_up(name, head)
             elif name in unknown:
                 self._cache.forget(name)
-            self.locked[name] = self._cache.campaigns.get(name)
+            is_sound = name not in self._cache.unreadable
+            self.locked[name] = self._cache.campaigns.get(name) if is_sound else None
+
+    @property
+    def unreadable(self) -> Mapping[str, str]:
+        return self._cache.unreadable
+
+    @property
+    def archived(self) -> Collection[str]:
+        return self._cache.archived
 
     def follow(self, name: str) -> None:
         """Catch up with one campaign, if it exists, without locking it."""
@@ -66,17 +86,29 @@ class Transaction:
             self._follow(name, streams.Head(*row))
 
     def follow_all(self) -> list[str]:
-        """Catch up with every campaign, locking none. Returns their names."""
+        """Catch up with every campaign, locking none. Names those that can be acted on.
+
+        That leaves out the archived and the unreadable.
+        """
         for name, head in streams.read_heads(self.connection).items():
             if name not in self.locked:
                 self._follow(name, head)
         self._knows_all = not self._shared
-        return sorted(self._cache.campaigns)
+        usable = self._cache.campaigns.keys() - self._cache.unreadable.keys()
+        return sorted(name for name in usable if not self._cache.campaigns[name].state.archived)
+
+    def view(self, name: str) -> Campaign:
+        """The campaign to look at and not to change, even if it is archived or only salvage."""
+        if row := self.connection.execute(_HEAD, {"campaign": name}).first():
+            self._catch_up(name, streams.Head(*row))
+        return self._cache.campaigns.get(name) or self.campaign(name)
 
     def find(self, name: str) -> Campaign | None:
         if name not in self.locked:
             self.lock([name])
-        return self.locked[name]
+        if (campaign := self.locked[name]) is None and name in self._cache.unreadable:
+            raise UnreadableCampaignError(name, self._cache.unreadable[name])
+        return campaign
 
     def campaign(self, name: str) -> Campaign:
         if campaign := self.find(name):
@@ -122,14 +154,23 @@ class Transaction:
         self.wrote = bool(changed)
 
     def _follow(self, name: str, head: streams.Head) -> None:
+        cache = self._cache
+        was_loaded = name in cache.campaigns
+        if not was_loaded and cache.archived.get(name) == head.version:
+            return
         if self._went_back(name, head):
             self.lock([name])
-        else:
-            self._catch_up(name, head)
+            return
+        self._catch_up(name, head)
+        # At once, or a start would have every archived campaign in memory together.
+        if not was_loaded and cache.drop_if_archived(name):
+            self.news.pop(name, None)
 
     def _went_back(self, name: str, head: streams.Head) -> bool:
         """Whether the database lacks events that it once had, as it may after a failover."""
         cache = self._cache
+        if name in cache.unreadable:
+            return False
         folded = cache.campaigns[name].state.version if cache.trusts(name) else 0
         cache.committed[name] = max(cache.committed.get(name, 0), folded, head.version)
         return self._shared and head.version < cache.committed[name]
@@ -138,6 +179,8 @@ class Transaction:
         """Money in the lost events has been sent, and would be authorized a second time."""
         self._cache.doubtful.add(name)
         self._catch_up(name, head)
+        if name in self._cache.unreadable:
+            return
         campaign = self._cache.campaigns[name]
         campaign.pause(LOST_COMMITS, self.now)
         # This transaction may yet fail, so the alarm stays until the stop is seen to be committed.
@@ -145,8 +188,8 @@ class Transaction:
             self._cache.committed[name] = head.version
 
     def _catch_up(self, name: str, head: streams.Head) -> None:
-        self._cache.fences[name] = head.fence
-        missed = self._cache.catch_up(self.connection, name, head.version)
+        missed = self._cache.catch_up(self.connection, name, head.version, self.now)
+        self._cache.fences[name], self._cache.seen_at[name] = head.fence, self.now
         if missed != []:
             self._note(name, missed)
 

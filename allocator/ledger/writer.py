@@ -1,8 +1,20 @@
 """The one road into the ledger: jobs queue up, and all that are waiting share a commit.
 
-A job decides on the in-memory fold while the transaction holds the campaign's lock. Nobody
-learns what it decided, by its result or as a listener, until the commit has returned. If the
-commit fails, or may have, the fold is thrown away and read again.
+A job decides on the in-memory fold of a campaign while the transaction holds that campaign's lock.
+Its events are folded in at once, so that the next job sees them, and the fold is then ahead of the
+database. Nobody learns what was decided, by a job's result or as a listener, until the commit has
+returned. A commit ends in one of four ways:
+
+    it succeeds     Listeners hear the events, and then each job gets its result or its refusal.
+    a job crashes   The rest is rolled back and run again without it. Only that job fails.
+    it loses a race Another replica got there first. All of it is run again.
+    it fails        Every job gets `UnavailableError`, and the writer probes until it can write.
+
+A commit that "fails" may have gone through, with only its answer lost. So the writer never tries
+to undo anything. After any ending but the first it marks every fold that the transaction touched
+as doubtful, and a doubtful fold is read from the database again before its next use. Listeners
+are then told None, for "anything may have changed", and work out afresh what is left to send.
+That is why a job may run more than once, and why callers may repeat one without harm.
 """
 
 import asyncio
@@ -20,10 +32,11 @@ from allocator.core.campaign import Campaign
 from allocator.core.errors import InputError, NotFoundError
 from allocator.core.events import Event
 from allocator.ledger.cache import Cache
+from allocator.ledger.compatibility import OutdatedReaderError, check_reader
 from allocator.ledger.conversions.ids import RaceError
 from allocator.ledger.database import FAILURES, Database, describe_failure
-from allocator.ledger.notes import write_note
-from allocator.ledger.transaction import FencedError, Transaction
+from allocator.ledger.notes import LEDGER, write_note
+from allocator.ledger.transaction import FencedError, Transaction, UnreadableCampaignError
 from allocator.ports import UnavailableError
 
 T = TypeVar("T")
@@ -36,11 +49,12 @@ _CONVERSIONS_PER_COMMIT = 10_000
 _GATHERING_ROUNDS = 8
 _RACE_ATTEMPTS = 4
 _PROBE_SECONDS = 0.5
+_READER_CHECK_SECONDS = 2.0
 
 log = structlog.get_logger()
 
 
-@dataclass(slots=True)
+@dataclass(slots=True, eq=False)
 class _Job:
     work: Callable[[Transaction], Any]
     campaigns: Collection[str]
@@ -51,7 +65,9 @@ class _Job:
 
 
 class _JobCrashedError(Exception):
-    def __init__(self, job: _Job, error: Exception) -> None:
+    """With no `job`, it is not known whose events could not be saved."""
+
+    def __init__(self, job: _Job | None, error: Exception) -> None:
         self.job, self.error = job, error
 
 
@@ -73,7 +89,9 @@ class Ledger:
         self._has_jobs = asyncio.Event()
         self._writing = asyncio.Lock()
         self._transaction: Transaction | None = None
-        self._closed = False
+        self.closed = False
+        self._urgent: list[_Job] = []
+        self._reader_checked_at = now()
 
     def listen(self, listener: Listener) -> None:
         """Hear of each campaign's committed events, or None when it was read afresh."""
@@ -90,7 +108,7 @@ class Ledger:
         Jobs run in the order given. Naming what they will need saves a query apiece.
         """
         future: asyncio.Future[T] = asyncio.get_running_loop().create_future()
-        if self._closed:
+        if self.closed:
             future.set_exception(UnavailableError("the ledger is closed"))
         elif conversion_ids and self._queued_conversions >= MAX_QUEUED_CONVERSIONS:
             future.set_exception(UnavailableError("too many conversions are waiting to commit"))
@@ -98,6 +116,13 @@ class Ledger:
             self._queued_conversions += len(conversion_ids)
             self._jobs.append(_Job(work, campaigns, conversion_ids, future))
             self._has_jobs.set()
+        return future
+
+    def submit_first(self, work: Callable[[Transaction], T]) -> asyncio.Future[T]:
+        """Run `work` ahead of all else in the next commit to succeed, however far off that is."""
+        future: asyncio.Future[T] = asyncio.get_running_loop().create_future()
+        self._urgent.append(_Job(work, (), (), future))
+        self._has_jobs.set()
         return future
 
     async def insist(self, work: Callable[[Transaction], T], campaigns: Collection[str] = ()) -> T:
@@ -115,7 +140,7 @@ class Ledger:
             raise UnavailableError(f"cannot read the ledger: {describe_failure(error)}") from None
 
     async def campaigns(self) -> Mapping[str, Campaign]:
-        """Every campaign as committed. It is good until the caller next awaits."""
+        """Every campaign as committed, but the archived. Good until the caller next awaits."""
         if self.database.shared:
             await self.submit(Transaction.follow_all)
         await self._settle(None)
@@ -126,9 +151,13 @@ class Ledger:
         if self.database.shared:
             await self.submit(lambda transaction: transaction.follow(name))
         await self._settle(name)
-        if name not in self._cache.campaigns:
-            raise NotFoundError(f"there is no campaign {name!r}", "campaign")
-        return self._cache.campaigns[name]
+        if campaign := self._cache.campaigns.get(name):
+            return campaign
+        if name in self.archived:
+            return await self.read(lambda c: Transaction.apart(c, self.now()).view(name))
+        if name in self.unreadable:
+            raise UnreadableCampaignError(name, self.unreadable[name])
+        raise NotFoundError(f"there is no campaign {name!r}", "campaign")
 
     async def walk(self) -> AsyncIterator[Campaign]:
         """Each campaign as committed, by name, letting ticks and requests in between."""
@@ -139,7 +168,24 @@ class Ledger:
                 await asyncio.sleep(0)
                 await self._settle(None)
                 rested_at = clock()
-            yield self._cache.campaigns[name]
+            if campaign := self._cache.campaigns.get(name):
+                yield campaign
+
+    @property
+    def archived(self) -> Mapping[str, int]:
+        """The version of each archived campaign."""
+        return self._cache.archived
+
+    @property
+    def unreadable(self) -> Mapping[str, str]:
+        """Why each campaign that cannot be folded cannot. It can be shown, but not changed."""
+        return self._cache.unreadable
+
+    def age(self, name: str) -> float:
+        """For how many seconds another daemon may have changed the campaign unnoticed."""
+        if not self.database.shared:
+            return 0.0
+        return abs(self.now() - self._cache.seen_at.get(name, 0.0))
 
     def fence(self, name: str) -> int | None:
         return self._cache.fences.get(name)
@@ -150,6 +196,7 @@ class Ledger:
 
     async def run(self) -> None:
         batch: list[_Job] = []
+        self.closed = False
         try:
             while True:
                 await self._wait_for_work()
@@ -157,8 +204,10 @@ class Ledger:
                 async with self._writing:
                     await self._commit(batch)
         finally:
-            self._closed = True
-            _fail([*batch, *self._jobs], UnavailableError("the ledger is closed"))
+            self.closed = True
+            self._doubt()
+            ordinary = [job for job in (*batch, *self._jobs) if job not in self._urgent]
+            _fail(ordinary, UnavailableError("the ledger is closed"))
 
     async def _settle(self, name: str | None) -> None:
         def in_doubt() -> bool:
@@ -170,8 +219,10 @@ class Ledger:
             # Reading often still works when writing does not, as on a full disk.
             try:
                 reloaded = await self.read(self._reload)
-            except BaseException:
+            except BaseException as error:
                 self._doubt()
+                if isinstance(error, OutdatedReaderError):
+                    raise UnavailableError(str(error)) from None
                 raise
             self._transaction = None
             self._announce(reloaded)
@@ -184,7 +235,8 @@ class Ledger:
         return view
 
     async def _wait_for_work(self) -> None:
-        if not self._jobs:
+        self._urgent = [job for job in self._urgent if not job.future.done()]
+        if not self._jobs and (self.failure or not self._urgent):
             self._has_jobs.clear()
             with suppress(TimeoutError):
                 troubled = self.failure or self._cache.doubtful
@@ -200,7 +252,7 @@ class Ledger:
                 break
 
     def _take_batch(self) -> list[_Job]:
-        batch, conversions = [], 0
+        batch, conversions = list(self._urgent), 0
         while self._jobs and conversions < _CONVERSIONS_PER_COMMIT:
             job = self._jobs.popleft()
             conversions += len(job.conversion_ids)
@@ -218,8 +270,11 @@ class Ledger:
                 break
             except _JobCrashedError as crash:
                 self._doubt()
-                batch.remove(crash.job)
-                _fail([crash.job], crash.error)
+                if crash.job is None and len(batch) != 1:
+                    await self._commit_singly(batch, crash.error)
+                    return
+                batch.remove(culprit := crash.job or batch[0])
+                _fail([culprit], crash.error)
             except FAILURES as error:
                 self._doubt()
                 races += 1
@@ -227,7 +282,8 @@ class Ledger:
                     continue
                 self._on_commit(clock() - started, True)
                 self._set_failure(describe_failure(error))
-                _fail(batch, UnavailableError(f"cannot write the ledger: {self.failure}"))
+                ordinary = [job for job in batch if job not in self._urgent]
+                _fail(ordinary, UnavailableError(f"cannot write the ledger: {self.failure}"))
                 return
         self._transaction = None
         self._set_failure(None)
@@ -240,12 +296,22 @@ class Ledger:
             elif not job.future.done():
                 job.future.set_result(job.result)
 
+    async def _commit_singly(self, batch: list[_Job], error: Exception) -> None:
+        if not batch:
+            raise error
+        for job in batch:
+            await self._commit([job])
+
     def _begin(self, connection: Connection) -> Transaction:
         self._transaction = Transaction(connection, self._cache, self.database.shared, self.now())
         return self._transaction
 
     def _run_jobs(self, connection: Connection, batch: list[_Job]) -> Transaction:
         transaction = self._begin(connection)
+        since = abs(transaction.now - self._reader_checked_at)
+        if self.database.shared and since > _READER_CHECK_SECONDS:
+            check_reader(connection)
+            self._reader_checked_at = transaction.now
         transaction.lock(self._cache.doubtful.union(*(job.campaigns for job in batch)))
         transaction.conversion_ids.fetch({each for job in batch for each in job.conversion_ids})
         for job in batch:
@@ -253,14 +319,19 @@ class Ledger:
                 job.result, job.refusal = job.work(transaction), None
             except (InputError, FencedError) as refusal:
                 job.refusal = refusal
-            except FAILURES:
+            except (*FAILURES, OutdatedReaderError):
                 raise
             except Exception as error:
                 raise _JobCrashedError(job, error) from error
         if self.failure:
             # Only a write that succeeds shows that the trouble is over.
-            write_note(connection, "ledger", "recovered_at", transaction.now)
-        transaction.save()
+            write_note(connection, LEDGER, "recovered_at", transaction.now)
+        try:
+            transaction.save()
+        except FAILURES:
+            raise
+        except Exception as error:
+            raise _JobCrashedError(None, error) from error
         return transaction
 
     def _doubt(self) -> None:
@@ -271,8 +342,11 @@ class Ledger:
 
     def _announce(self, transaction: Transaction) -> None:
         for name, events in transaction.news.items():
-            for listener in self._listeners:
-                listener(self._cache.campaigns[name], events)
+            if campaign := self._cache.campaigns.get(name):
+                for listener in self._listeners:
+                    listener(campaign, events)
+        for name in transaction.news:
+            self._cache.drop_if_archived(name)
 
     def _set_failure(self, failure: str | None) -> None:
         if failure and not self.failure:

@@ -46,7 +46,7 @@ async def test_daemons_that_start_together_migrate_once_and_open_each_campaign_o
         await asyncio.gather(*(enter(writer(each, TWO_CAMPAIGNS)) for each in databases))
         heads = await databases[0].read(streams.read_heads)
     assert {name: head.version for name, head in heads.items()} == {"spring": 2, "autumn": 2}
-    assert len({each.seat_number for each in databases}) == 4
+    assert len({each.replica_number for each in databases}) == 4
 
 
 async def test_only_the_latest_fence_can_authorize(new_url):
@@ -180,7 +180,8 @@ async def test_each_failure_to_connect_is_one_line_without_the_password(postgres
         f"{url}-missing?password={PASSWORD}": "does not exist",
         f"{url}?sslmode=require": "SSL",
         f"{url}?sslmode=sometimes": "sslmode",
-        f"{url}?channel_binding=require": "not supported",
+        f"{url}?channel_binding=require": "SSL",
+        f"{url}?gssencmode=require": "not supported",
         f"{url}?colour=blue": "colour",
         postgres.new_database("ENCODING LATIN1 TEMPLATE template0"): "must be encoded in UTF8",
     }.items():

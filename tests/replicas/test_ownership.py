@@ -12,7 +12,7 @@ from structlog.testing import capture_logs
 from allocator.cli.config import check_config
 from allocator.cli.config_file import Address
 from allocator.cli.daemon import build_runner, replica_name
-from allocator.ledger import seat
+from allocator.ledger import replica_lock
 from allocator.ledger.database import open_database
 from allocator.ledger.postgres import FROZEN_SECONDS
 from allocator.service.engine import ownership
@@ -23,7 +23,7 @@ from tests.ledger.writers import SPRING, TWO_CAMPAIGNS, execute, writer
 
 @pytest.fixture
 def url(postgres, monkeypatch):
-    monkeypatch.setattr(ownership, "_ROLL_SECONDS", 0.05)
+    monkeypatch.setattr(ownership, "_RENEWAL_SECONDS", 0.05)
     return postgres.new_schema()
 
 
@@ -68,9 +68,9 @@ async def test_a_replica_whose_task_died_hands_its_campaigns_back(url):
         raise ZeroDivisionError
 
     async with replica(url, "one", TWO_CAMPAIGNS) as one, replica(url, "two", TWO_CAMPAIGNS) as two:
-        await until(lambda: len(one.drivers) == len(two.drivers) == 1)
+        await until(lambda: len(one.loops) == len(two.loops) == 1)
         one.spawn(die(), "a task")
-        await until(lambda: len(two.drivers) == 2 and not one.drivers)
+        await until(lambda: len(two.loops) == 2 and not one.loops)
 
 
 async def test_a_replica_that_cannot_write_hands_its_campaigns_back_until_it_can(url, monkeypatch):
@@ -79,11 +79,11 @@ async def test_a_replica_that_cannot_write_hands_its_campaigns_back_until_it_can
 
     monkeypatch.setattr(ownership, "FROZEN_SECONDS", 0.2)
     async with replica(url, "one", TWO_CAMPAIGNS) as one, replica(url, "two", TWO_CAMPAIGNS) as two:
-        await until(lambda: len(one.drivers) == len(two.drivers) == 1)
+        await until(lambda: len(one.loops) == len(two.loops) == 1)
         with monkeypatch.context() as patch:
             patch.setattr(one.ledger.database, "transact", refuse)
-            await until(lambda: len(two.drivers) == 2 and not one.drivers)
-        await until(lambda: len(one.drivers) == len(two.drivers) == 1)
+            await until(lambda: len(two.loops) == 2 and not one.loops)
+        await until(lambda: len(one.loops) == len(two.loops) == 1)
 
 
 async def test_a_replica_frozen_in_the_middle_of_a_statement_is_cut_off(url, monkeypatch):
@@ -94,8 +94,8 @@ async def test_a_replica_frozen_in_the_middle_of_a_statement_is_cut_off(url, mon
         yield b""
         await asyncio.Event().wait()
 
-    sooner = seat._EVICT_FROZEN.replace(f"'{FROZEN_SECONDS}s'", "'1s'")
-    monkeypatch.setattr(seat, "_EVICT_FROZEN", sooner)
+    sooner = replica_lock._EVICT_FROZEN.replace(f"'{FROZEN_SECONDS}s'", "'1s'")
+    monkeypatch.setattr(replica_lock, "_EVICT_FROZEN", sooner)
     async with replica(url, "one") as runner:
         frozen = await asyncpg.connect(f"{url}&application_name=allocator")
         await frozen.execute("BEGIN; SELECT * FROM campaigns FOR UPDATE")
@@ -111,7 +111,7 @@ async def test_a_replica_frozen_in_the_middle_of_a_statement_is_cut_off(url, mon
 async def test_two_replicas_with_one_name_are_warned_of(url):
     with capture_logs() as logs:
         async with replica(url, "same") as first:
-            await until(lambda: first.drivers)
+            await until(lambda: first.loops)
             async with replica(url, "same"):
                 await until(lambda: any(entry.get("replica") == "same" for entry in logs))
 

@@ -59,8 +59,8 @@ def restore(
         print(f"campaign {name}: restored and paused")
     print(
         "The ledger knows nothing of what was spent after the backup, and would spend it again.\n"
-        "Give it each option's real total (POST /v1/spend) and the missing conversions, and only "
-        "then `allocator resume`."
+        "Give it each option's real total (`allocator spend`) and the missing conversions, and "
+        "only then `allocator resume`."
     )
 
 
@@ -71,7 +71,7 @@ def move(
     ],
     config: ConfigFile = DEFAULT_CONFIG,
 ) -> None:
-    """Move a SQLite ledger to PostgreSQL, and seal the file. Stop the daemon first."""
+    """Move a SQLite ledger to PostgreSQL, and retire the file. Stop the daemon first."""
     from allocator.cli.config import database_url, load_database_url
     from allocator.cli.config_file import check_settings
     from allocator.cli.daemon import run
@@ -115,7 +115,7 @@ async def _restore(file: Path, path: Path) -> list[str]:
     from allocator.ledger.copying import restore
     from allocator.ledger.database import open_database
     from allocator.ledger.sqlite import file_url
-    from allocator.service.commands.edits import RefusedFileError, follow_file
+    from allocator.service.commands.edits import follow_file, refusing_file
 
     config = load_config(path)
     if not file.is_file():
@@ -123,10 +123,11 @@ async def _restore(file: Path, path: Path) -> list[str]:
     async with open_database(file_url(file), writer=False) as backup:
         runner = build_runner(config, backup)
         try:
-            return await restore(
-                file, config.database, lambda t: follow_file(t, runner.channels, runner.filed)
-            )
-        except RefusedFileError as refusal:
-            raise refusal.error from None
+            await runner.configured.ask_defaults()
+            filed = runner.filed
+            with refusing_file():
+                return await restore(
+                    file, config.database, lambda t: follow_file(t, runner.channels, filed)
+                )
         finally:
             await runner.close_adapters()

@@ -6,20 +6,23 @@ from typing import Annotated, Any
 
 import typer
 from rich.console import Console
-from rich.table import Column, Table
 from rich.text import Text
 
-from allocator.cli.client import Client, DaemonUrl
+from allocator.cli.client import Client, DaemonUrl, NoAnswerError
 from allocator.cli.flags import DEFAULT_CONFIG, AsJson, ConfigFile
-from allocator.cli.views import campaign_view, summary
+from allocator.cli.views import campaign_view, campaigns_view, summary
 from allocator.core.errors import InputError
 from allocator.core.text import for_terminal
+from allocator.ports import UnavailableError
 
 PANEL = "Operate a running service"
 
 Campaign = Annotated[str | None, typer.Argument(help="The campaign's name.")]
 NamedCampaign = Annotated[str, typer.Argument(help="The campaign's name.")]
-OneOption = Annotated[str | None, typer.Option("--option", help="Only this option.")]
+OneOption = Annotated[str | None, typer.Option("--option", help="Only this ad set or audience.")]
+
+_EMERGENCY_SECONDS = 10
+_RELOAD_SECONDS = 120
 
 app = typer.Typer()
 
@@ -27,91 +30,140 @@ app = typer.Typer()
 @app.command(rich_help_panel=PANEL)
 def status(
     campaign: Campaign = None,
+    archived: Annotated[bool, typer.Option("--archived", help="List archived campaigns.")] = False,
     config: ConfigFile = DEFAULT_CONFIG,
     url: DaemonUrl = None,
     as_json: AsJson = False,
 ) -> None:
     """Show one campaign, or all of them."""
-    found = Client(config, url).call("GET", "campaigns", *filter(None, [campaign]))
+    client, console = Client(config, url), Console()
+    try:
+        if campaign is None:
+            found = client.call("GET", "campaigns", archived=archived)
+        else:
+            found = client.call("GET", "campaigns", campaign)
+    except NoAnswerError:
+        raise
+    except UnavailableError as error:
+        # The database is away, and the daemon can still say what it is doing about that.
+        raise UnavailableError(" ".join(_notices(client)) or str(error)) from None
     if as_json:
         print(json.dumps(found, indent=2))
         return
-    console = Console()
-    for each in [found] if campaign else found:
-        console.print(campaign_view(each), "")
-    if not found:
-        console.print("There are no campaigns.")
+    if campaign is not None:
+        console.print(campaign_view(found))
+        return
+    console.print(campaigns_view(found) if found else "There are no campaigns.")
+    shown = json.dumps(found)
+    for notice in _notices(client):
+        if json.dumps(notice.rstrip("."))[1:-1] not in shown:
+            console.print(Text(for_terminal(notice), "yellow"))
 
 
 @app.command(rich_help_panel=PANEL)
 def pause(
     campaign: Campaign = None,
     option: OneOption = None,
-    everything: Annotated[bool, typer.Option("--all", help="Stop all spending at once.")] = False,
+    everything: Annotated[
+        bool,
+        typer.Option("--all", help="Stop all spending, even if the daemon or database is down."),
+    ] = False,
     config: ConfigFile = DEFAULT_CONFIG,
     url: DaemonUrl = None,
 ) -> None:
-    """Pause a campaign, one of its options, or everything."""
-    if everything == bool(campaign) or (everything and option):
-        raise InputError("name one campaign, or give --all alone")
-    if campaign:
+    """Pause a campaign, one of its ad sets, or everything."""
+    if (campaign := _one_or_all(campaign, option, everything)) is not None:
         _switch("pause", campaign, option, config, url)
         return
-    for each in Client(config, url).call("POST", "pause"):
-        Console().print(summary(each))
+    try:
+        answer = Client(config, url, _EMERGENCY_SECONDS).call("POST", "pause")
+    except NoAnswerError as error:
+        if url:
+            raise
+        _stop_without_daemon(config, str(error))
+    else:
+        _print_summaries(answer)
 
 
 @app.command(rich_help_panel=PANEL)
 def resume(
-    campaign: Annotated[str, typer.Argument(help="The campaign's name.")],
+    campaign: Campaign = None,
     option: OneOption = None,
+    everything: Annotated[
+        bool, typer.Option("--all", help="Resume every campaign that an operator paused.")
+    ] = False,
     config: ConfigFile = DEFAULT_CONFIG,
     url: DaemonUrl = None,
 ) -> None:
-    """Resume a campaign or one of its options."""
-    _switch("resume", campaign, option, config, url)
-
-
-@app.command(rich_help_panel=PANEL)
-def unattributed(
-    config: ConfigFile = DEFAULT_CONFIG, url: DaemonUrl = None, as_json: AsJson = False
-) -> None:
-    """List the latest events that fit no option."""
-    events = Client(config, url).call("GET", "unattributed", limit=1000)
-    if as_json:
-        print(json.dumps(events, indent=2))
+    """Resume a campaign, one of its ad sets, or everything."""
+    if (campaign := _one_or_all(campaign, option, everything)) is not None:
+        _switch("resume", campaign, option, config, url)
     else:
-        Console().print(_events_table(events) if events else "Nothing awaits attribution.")
+        _print_summaries(Client(config, url).call("POST", "resume"))
 
 
 @app.command(rich_help_panel=PANEL)
-def assign(
-    event: Annotated[str, typer.Argument(help="An id that `unattributed` lists.")],
-    campaign: str,
-    option: str,
-    config: ConfigFile = DEFAULT_CONFIG,
-    url: DaemonUrl = None,
-) -> None:
-    """Count an unattributed event for an option."""
-    body = {"campaign": campaign, "option": option}
-    receipt = Client(config, url).call("POST", "unattributed", event, "assign", body=body)
-    print("Counted." if receipt["accepted"] else "It was counted already.")
+def reload(config: ConfigFile = DEFAULT_CONFIG, url: DaemonUrl = None) -> None:
+    """Apply an edited config file. A file with a mistake changes nothing."""
+    answer = Client(config, url, _RELOAD_SECONDS).call("POST", "reload")
+    for change in answer["changes"]:
+        print(for_terminal(change))
+    print("Reloaded." if answer["changes"] else "Reloaded. Nothing had to change.")
+    if waiting := answer["needs_restart"]:
+        print(f"The change to {' and '.join(waiting)} takes effect only after a restart.")
+
+
+def _one_or_all(campaign: str | None, option: str | None, everything: bool) -> str | None:
+    if everything == (campaign is not None) or (everything and option is not None):
+        raise InputError("name one campaign, or give --all alone")
+    return campaign
+
+
+def _notices(client: Client) -> list[str]:
+    try:
+        return list(client.call("GET", "daemon")["notices"])
+    except InputError:  # a daemon of an earlier release
+        return []
+
+
+def _print_summaries(statuses: list[dict[str, Any]]) -> None:
+    for each in statuses:
+        Console().print(summary(each))
+
+
+def _stop_without_daemon(path: Path, why: str) -> None:
+    from allocator.cli.config import load_config
+    from allocator.cli.daemon import run
+    from allocator.cli.stopping import stop_everything
+    from allocator.service.telemetry.logs import configure_logging
+
+    print(f"There is {why.partition(';')[0]}, so this command stops the channels itself.")
+    configure_logging("error")
+    done = run(stop_everything(load_config(path, tolerant=True)))
+    if done.unread:
+        print(
+            f"The ledger is out of reach ({done.unread}), so only the campaigns in {path} were "
+            "stopped. Stop by hand any that were made in the dashboard or through the API."
+        )
+    if done.is_recorded:
+        print("Every campaign is paused.")
+    elif done.is_noted:
+        print("The pause is noted, and the daemon will record it before it spends anything.")
+    else:
+        print("The pause could not be noted, so repeat it as soon as the daemon is back.")
+    if done.unstopped:
+        raise UnavailableError(
+            "these did not confirm a stop, may still be spending, and must be stopped by hand: "
+            + for_terminal(", ".join(done.unstopped))
+        )
 
 
 def _switch(verb: str, campaign: str, option: str | None, config: Path, url: str | None) -> None:
-    path = ["campaigns", campaign, *(["options", option] if option else []), verb]
+    if option == "":
+        raise InputError("cannot be empty; leave it out for the whole campaign", "--option")
+    path = ["campaigns", campaign, *([] if option is None else ["options", option]), verb]
     answer, console = Client(config, url).call("POST", *path), Console()
     if option:
         reason = answer["options"][option]["reason"]
         console.print(Text(f"{option} is {reason or 'able to take money'}"))
     console.print(summary(answer))
-
-
-def _events_table(events: list[dict[str, Any]]) -> Table:
-    columns = ("id", "source", "count", "why", "hints")
-    table = Table(*(Column(name, overflow="fold") for name in columns), box=None, pad_edge=False)
-    for event in events:
-        cells = [event["id"], event["source"], event["count"], event["reason"]]
-        hints = ", ".join(f"{key}={value}" for key, value in event["hints"].items())
-        table.add_row(*(Text(for_terminal(str(cell))) for cell in [*cells, hints]))
-    return table

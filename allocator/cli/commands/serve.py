@@ -1,5 +1,6 @@
 import gc
 import json
+import sys
 from pathlib import Path
 from typing import Annotated
 
@@ -20,7 +21,7 @@ def serve(
         ),
     ] = False,
 ) -> None:
-    """Run the daemon until SIGTERM or Ctrl-C."""
+    """Run the daemon until SIGTERM or Ctrl-C. SIGHUP reloads its config file."""
     from allocator.cli.daemon import run
 
     if not run(_serve(config, exit_when_done)):
@@ -34,14 +35,16 @@ async def _serve(path: Path, exit_when_done: bool) -> bool:
     from allocator.service.http.api.campaigns import all_statuses
     from allocator.service.telemetry.logs import configure_logging
 
-    config = load_config(path)
+    config = load_config(path, tolerant=True)
     configure_logging(config.settings.log_level, config.settings.log_format)
     async with running(config) as daemon:
         gc.freeze()  # what is loaded by now stays, so the collector need never walk it
         if exit_when_done:
             await until_either(daemon, until_over(daemon.runner))
-            statuses = await all_statuses(daemon.runner)
+            statuses = [] if daemon.runner.failure else await all_statuses(daemon.runner)
             print(json.dumps([status.model_dump(mode="json") for status in statuses], indent=2))
         else:
             await daemon.told_to_stop.wait()
+    if daemon.runner.failure:
+        print(f"error: {daemon.runner.failure}", file=sys.stderr)
     return not daemon.runner.failure

@@ -9,6 +9,7 @@ from alembic.script import ScriptDirectory
 from sqlalchemy import Connection, inspect
 
 from allocator.core.errors import InputError
+from allocator.ledger.compatibility import require_this_reader
 from allocator.ledger.tables import metadata
 
 
@@ -21,12 +22,13 @@ def migrate(connection: Connection) -> None:
         config = _config()
         config.attributes["connection"] = connection
         command.upgrade(config, "head")
+    require_this_reader(connection)
 
 
 def is_current(connection: Connection) -> bool:
     """Raises for a database that this release must not touch."""
     scripts = ScriptDirectory.from_config(_config())
-    revision = MigrationContext.configure(connection).get_current_revision()
+    revision = stored_schema(connection)
     if revision is None:
         if taken := sorted(set(inspect(connection).get_table_names()) & set(metadata.tables)):
             raise InputError(f"is not a ledger, yet has a table named {taken[0]}", "database")
@@ -35,6 +37,10 @@ def is_current(connection: Connection) -> bool:
             f"has schema {revision}, from a later release or another program", "database"
         )
     return revision == scripts.get_current_head()
+
+
+def stored_schema(connection: Connection) -> str | None:
+    return MigrationContext.configure(connection).get_current_revision()
 
 
 def _config() -> Config:

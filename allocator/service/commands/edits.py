@@ -4,24 +4,42 @@ The ledger is the truth. The file is compared with what it said last time, and o
 differ are applied, so a restart neither undoes a change made through the API nor starts over.
 """
 
-from collections.abc import Mapping
-from contextlib import suppress
-from typing import Any
+from collections.abc import Collection, Iterator, Mapping
+from contextlib import contextmanager, suppress
+from typing import Any, NamedTuple
 from uuid import uuid4
 
 from msgspec.structs import replace
 
 from allocator.core.campaign import Campaign
-from allocator.core.errors import InputError
+from allocator.core.errors import ConflictError, InputError
 from allocator.core.events import Configured
 from allocator.core.patch import difference, merge
+from allocator.core.state import Option
 from allocator.fields import within
 from allocator.ledger.transaction import Transaction
+from allocator.service.commands.halts import LEFT_OUT, PAUSED_SETTING, UNSERVED
 from allocator.service.config.channels import Channels
 
 CONFIG_FILE = "the config file"
-PAUSED_SETTING = "its settings"
-LEFT_OUT = "being left out of the config file"
+
+# In a ledger of format 0001 an option has no `mode`, and only its channel's type can tell.
+_SIMULATIONS = ("mock", "replay")
+
+
+class Allowances(NamedTuple):
+    """What a daemon puts up with in order to look after its other campaigns.
+
+    `campaigns` are in the file but cannot be read, and are left as they are. `channels` are in it
+    but do not load. At a start, an earlier one may have dropped a channel already.
+    """
+
+    campaigns: Collection[str] = ()
+    channels: Collection[str] = ()
+    is_start: bool = False
+
+
+_NONE = Allowances()
 
 
 def create(
@@ -42,29 +60,57 @@ def change(
     _configure(campaign, _changed(campaign, channels, patch, by, now))
 
 
+def follow_channels(campaign: Campaign, channels: Channels, by: str, now: float) -> None:
+    """Its channels may have gone live. If they are gone, it keeps the terms that it has."""
+    with suppress(InputError):
+        change(campaign, channels, {}, by, now)
+
+
 def follow_file(
-    transaction: Transaction, channels: Channels, filed: Mapping[str, dict[str, Any]]
+    transaction: Transaction,
+    channels: Channels,
+    filed: Mapping[str, dict[str, Any]],
+    allowances: Allowances = _NONE,
 ) -> list[str]:
     """Bring the ledger in line with the file. Returns what an operator should know of it."""
-    remarks = []
     names = {*transaction.follow_all(), *filed}
-    transaction.lock(names)
-    for name in sorted(names):
-        campaign = transaction.find(name)
+    transaction.lock(names - set(transaction.archived))
+    remarks = [f"campaign {n} is halted, as {why}" for n, why in transaction.unreadable.items()]
+    for name in sorted(names - transaction.unreadable.keys() - set(allowances.campaigns)):
+        if name in transaction.archived:
+            remarks.append(f"campaign {name} is archived, so its table in the file is not read")
+            continue
+        campaign, now = transaction.find(name), transaction.now
         try:
             if campaign is None:
                 create(transaction, channels, name, filed[name], CONFIG_FILE)
-            elif name in filed:
-                remarks += _follow(campaign, channels, filed[name], transaction.now)
+                continue
+            stranded = _stranded(campaign, channels, allowances)
+            if name in filed:
+                remarks += _follow(campaign, channels, filed[name], now)
             elif campaign.state.configured.filed is not None:
-                remarks.append(_retire(campaign, transaction.now))
+                remarks.append(_retire(campaign, now))
             else:
-                # Its channels may have gone live. If they are gone, it keeps the terms that it has.
-                with suppress(InputError):
-                    change(campaign, channels, {}, CONFIG_FILE, transaction.now)
+                follow_channels(campaign, channels, CONFIG_FILE, now)
         except InputError as error:
             raise RefusedFileError(within(error, "campaigns", name)) from None
+        if stranded:
+            raise RefusedFileError(_cannot_be_stopped(name, stranded))
     return remarks
+
+
+def was_live(option: Option) -> bool:
+    if option.terms.mode:
+        return option.terms.mode == "live"
+    return option.terms.destination.partition(" ")[0] not in _SIMULATIONS
+
+
+@contextmanager
+def refusing_file() -> Iterator[None]:
+    try:
+        yield
+    except RefusedFileError as refusal:
+        raise refusal.error from None
 
 
 class RefusedFileError(Exception):
@@ -72,6 +118,28 @@ class RefusedFileError(Exception):
 
     def __init__(self, error: InputError) -> None:
         self.error = error
+
+
+def _stranded(campaign: Campaign, channels: Channels, allowances: Allowances) -> Option | None:
+    """An option that may be spending real money, and that `channels` could not stop."""
+    for option in campaign.state.options.values():
+        if option.stop_confirmed or option.terms.channel in allowances.channels:
+            continue
+        if not was_live(option) or (allowances.is_start and option.set_aside == UNSERVED):
+            continue
+        channel = channels.serving(option)
+        if channel is None or (option.terms.mode == "live" and channel.mode != "live"):
+            return option
+    return None
+
+
+def _cannot_be_stopped(campaign: str, option: Option) -> InputError:
+    return ConflictError(
+        f"option {option.name!r} of campaign {campaign!r} may still be spending, and this file "
+        "leaves no live channel that could stop it; put the channel back as it was, pause the "
+        "campaign, and wait for the stop to be confirmed before you change it",
+        f"channels.{option.terms.channel}",
+    )
 
 
 def _follow(campaign: Campaign, channels: Channels, filed: dict[str, Any], now: float) -> list[str]:

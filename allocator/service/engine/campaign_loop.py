@@ -1,42 +1,51 @@
-"""Ticks one campaign, and hands what each commit leaves unconfirmed to the senders."""
+"""Decides when one campaign ticks. What a tick commits goes out through its `Dispatcher`."""
 
 import asyncio
-from collections.abc import Iterable
+from collections.abc import Callable
 from contextlib import suppress
+from typing import TypeVar
 
 import structlog
 
-from allocator.core import events, outbox
+from allocator.core import events
 from allocator.core.calendar import pacing
 from allocator.core.calendar.planning import Draft, solve
 from allocator.core.campaign import Campaign
 from allocator.core.events import ACTIVE, Phase
-from allocator.core.state import Option
+from allocator.core.models.learned import ModelError
 from allocator.core.terms import Terms
-from allocator.ledger.transaction import FencedError, Transaction
-from allocator.ports import Channel, UnavailableError
+from allocator.ledger.transaction import FencedError, Transaction, UnreadableCampaignError
+from allocator.plugins import PluginError
+from allocator.service.commands.halts import UNSERVED, describe_crash
 from allocator.service.config.channels import Channels
-from allocator.service.engine.sender import PROMPT_SECONDS, Route, Sender, Shared
+from allocator.service.engine.dispatcher import Dispatcher, moves_money
+from allocator.service.engine.route import Shared
+from allocator.service.engine.sender import PROMPT_SECONDS
 
-_ATTACH_SECONDS = 5.0
-_DETACH_SECONDS = 1.0
-# A tick that spent nothing is tried again this soon, as the day or the outlook may have turned.
+T = TypeVar("T")
+
+# A tick that spent nothing is tried again this soon, as the day or the forecast may have turned.
 _IDLE_SECONDS = 0.25
 # Timers may fire a hair early, and waiting out only the rest would spin.
 _SOONEST_SECONDS = 0.01
-_UNSERVED = "it is gone from the config file, or no longer leads to the same place"
+_LEDGER_SECONDS = 1.0
 
 log = structlog.get_logger()
+
+
+class _DecisionError(Exception):
+    """Whatever a policy raises, so that the ledger takes it for neither a refusal nor its own."""
 
 
 class CampaignLoop:
     def __init__(self, shared: Shared, channels: Channels, name: str, fence: int | None) -> None:
         self.name = name
+        self.fence = fence
+        self.dispatcher = Dispatcher(shared, channels, name, fence)
+        # A fault that halts it, for as long as the ledger does not have that.
+        self.unrecorded_fault: str | None = None
         self._shared = shared
         self._channels = channels
-        self._fence = fence
-        self._routes: dict[str, Route] = {}
-        self._senders: dict[str, Sender] = {}
         # These three are as of the latest commit.
         self._terms: Terms | None = None
         self._phase: Phase | None = None
@@ -44,78 +53,107 @@ class CampaignLoop:
         self._taken_up = False
         self._news = asyncio.Event()
         self._plan_news = asyncio.Event()
-        self._period_set: events.PeriodSet | None = None
         self._clock = asyncio.get_running_loop().time
 
     def notice(self, campaign: Campaign, news: list[events.Event] | None) -> None:
-        """Called right after a commit: the one moment at which the state is known to be safe."""
+        """Call right after a commit."""
         if not self._taken_up:
             return
         state = campaign.state
-        is_edited = state.terms is not self._terms and state.terms != self._terms
-        if is_edited or state.period != self._period_set:
-            for option in state.options.values():
-                self._assign(campaign, option)
-        else:
-            for option in self._concerned(campaign, news):
-                if sender := self._senders.get(option.name):
-                    sender.post(outbox.pending(campaign, option))
         self._terms, self._phase = state.terms, state.phase
         self._last_increment = state.last_increment
-        self._period_set = state.period
         self._news.set()
         if state.period and (news is None or any(map(_may_free_money, news))):
             self._plan_news.set()
+        self.dispatcher.notice(campaign, news)
 
     async def run(self) -> None:
         """Until cancelled, or until another daemon takes the campaign over."""
-        with suppress(FencedError):
-            last_tick = await self._take_up()
-            while self._terms and self._terms.calendar:
-                await self._follow_plan()
-            while True:
-                last_tick = await self._tick(await self._until_due(last_tick))
+        last_tick = float("-inf")
+        while True:
+            try:
+                if not self._taken_up:
+                    last_tick = await self._take_up()
+                while self._terms and self._terms.calendar:
+                    await self._follow_plan()
+                while True:
+                    last_tick = await self._tick(await self._until_due(last_tick))
+            except FencedError:
+                return
+            except UnreadableCampaignError:
+                # What was salvaged of it is paused, so noticing that sends its stops.
+                self._taken_up = True
+                await self._announce()
+                await asyncio.Event().wait()
+            except Exception as error:
+                log.exception("a campaign failed to decide", campaign=self.name)
+                self._taken_up = True
+                await self.halt(self._describe(error))
+                await self._announce()
+                await self._await_news(_LEDGER_SECONDS)
 
-    async def close(self, drain_seconds: float) -> None:
-        """Call after `run` has ended. Unconfirmed messages stay in the ledger."""
-        if drain_seconds:
-            with suppress(TimeoutError):
-                async with asyncio.timeout(drain_seconds):
-                    await self._drain()
-        self.fall_silent()
-        await self._until_idle()
-        await asyncio.gather(*map(self._detach, self._routes.values()))
+    async def halt(self, why: str) -> None:
+        """Pause the campaign for a fault. Its stops go out whether or not the ledger takes that."""
+        ledger, paused = self._shared.ledger, self._shared.commands.halt(self.name, why)
+        self.unrecorded_fault = why
+        self._shared.metrics.error("task")
+        await asyncio.wait([paused], timeout=0 if ledger.failure else _LEDGER_SECONDS)
+        is_forced = not paused.done() or paused.exception()
+        if is_forced:
+            self.dispatcher.force_stops(ledger.glance().get(self.name))
+            await asyncio.wait([paused])
+        if paused.exception():
+            await asyncio.Event().wait()  # only a restart can mend that
+        self.unrecorded_fault = None
+        if is_forced:
+            await self.follow_ledger()
 
-    def fall_silent(self) -> None:
-        """Send nothing more from this moment, even if a drain has begun."""
-        self._taken_up = False
-        for sender in self._senders.values():
-            sender.dismiss()
+    async def follow_ledger(self) -> None:
+        """End forced stops, now that the ledger has the pause that they stood for."""
+        if not self.unrecorded_fault:
+            self.dispatcher.follow_ledger()
+            await self._announce()
 
-    # Ticking
+    def _describe(self, error: BaseException) -> str:
+        cause = error.__cause__ if isinstance(error, _DecisionError) and error.__cause__ else error
+        if isinstance(cause, PluginError):
+            return f"its policy {cause}"
+        if isinstance(cause, ModelError):
+            return str(cause)
+        if cause is not error and self._terms:
+            return describe_crash(f"its policy {self._terms.policy}", cause)
+        return describe_crash("running it", cause)
+
+    async def _decide(self, decide: Callable[[Campaign, float], T]) -> T:
+        def work(transaction: Transaction) -> T:
+            campaign = transaction.driven(self.name, self.fence)
+            try:
+                return decide(campaign, transaction.now)
+            except (Exception, SystemExit) as error:
+                raise _DecisionError from error
+
+        return await self._shared.ledger.insist(work, [self.name])
+
+    async def _announce(self) -> None:
+        await self._shared.ledger.insist(lambda t: t.announce(self.name), [self.name])
 
     async def _take_up(self) -> float:
         """Settle what was in flight before deciding more. Returns when the last tick was."""
-        ledger = self._shared.ledger
 
         def start_afresh(transaction: Transaction) -> float:
-            campaign = transaction.driven(self.name, self._fence)
+            campaign = transaction.driven(self.name, self.fence)
             for option in campaign.state.options.values():
-                reason = None if self._channels.serving(option) else _UNSERVED
+                reason = None if self._channels.serving(option) else UNSERVED
                 campaign.set_aside(option.name, reason, transaction.now)
             # A restart must not bring a tick forward, or a crash loop would speed spending up.
             last = campaign.state.last_increment
             return self._clock() - max(0.0, transaction.now - last.at) if last else float("-inf")
 
-        last_tick = await ledger.insist(start_afresh, [self.name])
+        last_tick = await self._shared.ledger.insist(start_afresh, [self.name])
         # Only now may channels attach: another try at the above would undo what they set aside.
         self._taken_up = True
-        await ledger.insist(lambda transaction: transaction.announce(self.name), [self.name])
-        with suppress(TimeoutError):
-            async with asyncio.timeout(_ATTACH_SECONDS):
-                for sender in list(self._senders.values()):
-                    await sender.attached.wait()
-        await _await_answers(self._senders.values(), PROMPT_SECONDS)
+        await self._announce()
+        await self.dispatcher.until_settled()
         return last_tick
 
     @property
@@ -138,21 +176,22 @@ class CampaignLoop:
         started = decided_at = self._clock()
         before = self._last_increment
 
-        def decide(transaction: Transaction) -> list[events.Authorized]:
+        def decide(campaign: Campaign, now: float) -> list[events.Authorized]:
             nonlocal decided_at
             decided_at = self._clock()
             self._news.clear()
-            campaign = transaction.driven(self.name, self._fence)
             # A commit that was reported as failed may have gone through.
             is_made = campaign.state.last_increment != before
-            return [] if is_made else campaign.tick(transaction.now)
+            return [] if is_made else campaign.tick(now)
 
-        authorized = await self._shared.ledger.insist(decide, [self.name])
+        authorized = await self._decide(decide)
         self._shared.metrics.tick(self._clock() - started)
         period = self._period
         if authorized:
-            funded = [c for event in authorized if (c := self._senders.get(event.option))]
-            await _await_answers(funded, min(period or PROMPT_SECONDS, PROMPT_SECONDS))
+            funded = [event.option for event in authorized]
+            await self.dispatcher.await_answers(
+                funded, min(period or PROMPT_SECONDS, PROMPT_SECONDS)
+            )
         elif period < _IDLE_SECONDS and not self._news.is_set():
             await self._await_news(_IDLE_SECONDS)
         # Keep to the beat, but never make up for lost time with a burst.
@@ -160,11 +199,9 @@ class CampaignLoop:
 
     async def _follow_plan(self) -> None:
         """A calendar's ticks are safe to repeat, so it ticks whenever one might do something."""
-        ledger, names = self._shared.ledger, [self.name]
 
-        def decide(transaction: Transaction) -> Draft | float | None:
+        def decide(campaign: Campaign, now: float) -> Draft | float | None:
             """What to ask the planner, or else when to tick again, if ever."""
-            campaign, now = transaction.driven(self.name, self._fence), transaction.now
             self._plan_news.clear()
             if draft := None if campaign.is_at_rest else campaign.draft_plan(now):
                 return draft
@@ -172,16 +209,18 @@ class CampaignLoop:
             return None if campaign.is_at_rest else pacing.next_tick_at(campaign.state, now)
 
         started = self._clock()
-        outcome = await ledger.insist(decide, names)
+        outcome = await self._decide(decide)
         self._shared.metrics.tick(self._clock() - started)
         if isinstance(outcome, Draft):
             # In a thread and outside any commit, so that planning never holds up a webhook.
-            draft, answer = outcome, await asyncio.to_thread(solve, outcome)
-            await ledger.insist(
-                lambda t: t.driven(self.name, self._fence).take_plan(draft, answer, t.now), names
-            )
+            try:
+                draft, answer = outcome, await asyncio.to_thread(solve, outcome)
+            except Exception as error:
+                raise _DecisionError from error
+            await self._decide(lambda campaign, now: campaign.take_plan(draft, answer, now))
             return
-        wait = None if outcome is None else max(outcome - ledger.now(), _SOONEST_SECONDS)
+        now = self._shared.ledger.now()
+        wait = None if outcome is None else max(outcome - now, _SOONEST_SECONDS)
         with suppress(TimeoutError):
             async with asyncio.timeout(wait):
                 await self._plan_news.wait()
@@ -192,80 +231,8 @@ class CampaignLoop:
             async with asyncio.timeout(seconds):
                 await self._news.wait()
 
-    # Senders
-
-    def _concerned(self, campaign: Campaign, news: list[events.Event] | None) -> Iterable[Option]:
-        """The options whose messages may have changed."""
-        options, phase = campaign.state.options, campaign.state.phase
-        goes_on = phase is self._phase or (phase in ACTIVE and self._phase in ACTIVE)
-        # On a calendar one option's report, or the turn of a day, can stop all the others.
-        if news is None or not goes_on or (campaign.state.period and any(map(_moves_money, news))):
-            return options.values()
-        names = dict.fromkeys(e.option for e in news if isinstance(e, events.OptionEvent))
-        return [options[name] for name in names]
-
-    def _assign(self, campaign: Campaign, option: Option) -> None:
-        """Give the option a sender on its channel, and have that channel told of the terms."""
-        sender, channel = self._senders.get(option.name), self._channels.serving(option)
-        if sender and sender.route.channel is not channel:
-            self._senders.pop(option.name).dismiss()
-        if channel is None:
-            return
-        if option.name not in self._senders:
-            # An option that moves to another channel leaves the old one's trouble behind.
-            stale = option.set_aside if self._terms else None
-            route = self._route(option.terms.channel, channel)
-            self._senders[option.name] = Sender(self._shared, route, option.name, stale)
-        pending, position = outbox.pending(campaign, option), outbox.position(campaign, option)
-        self._senders[option.name].post(pending, position)
-
-    def _route(self, name: str, channel: Channel) -> Route:
-        return self._routes.setdefault(name, Route(self.name, self._fence, name, channel))
-
-    async def _drain(self) -> None:
-        for sender in self._senders.values():
-            sender.drain()
-        # A tick that was cancelled in mid-commit may yet leave something to send.
-        with suppress(UnavailableError):
-            await self._shared.ledger.submit(lambda transaction: None)
-        await self._until_idle()
-
-    async def _until_idle(self) -> None:
-        """One option's answer can end the campaign, and so give all the others a stop to send."""
-        while tasks := [task for sender in self._senders.values() if (task := sender.task)]:
-            await asyncio.wait(tasks)
-
-    async def _detach(self, route: Route) -> None:
-        try:
-            async with asyncio.timeout(_DETACH_SECONDS):
-                await route.channel.detach(self.name)
-        except Exception as error:
-            cause = type(error).__name__
-            log.warning(
-                "channel did not let go", channel=route.name, campaign=self.name, cause=cause
-            )
-
-
-def _moves_money(event: events.Event) -> bool:
-    return not isinstance(event, events.Converted | events.Delivered | events.Retracted)
-
 
 def _may_free_money(event: events.Event) -> bool:
     if isinstance(event, events.Reported):
         return event.daily_budget is not None
-    return _moves_money(event) and not isinstance(event, events.Authorized)
-
-
-async def _await_answers(senders: Iterable[Sender], seconds: float) -> None:
-    """Deciding on fresh answers is cheaper, but a slow channel must not hold up the others."""
-    waiting = [c for c in senders if c.prompt and not c.answered.is_set()]
-    if not waiting:
-        return
-    try:
-        async with asyncio.timeout(seconds):
-            for sender in waiting:
-                await sender.answered.wait()
-    except TimeoutError:
-        for sender in waiting:
-            if not sender.answered.is_set():
-                sender.mark_slow()
+    return moves_money(event) and not isinstance(event, events.Authorized)

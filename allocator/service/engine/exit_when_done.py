@@ -4,9 +4,9 @@ import asyncio
 
 from allocator.core import outbox
 from allocator.core.campaign import Campaign
-from allocator.core.events import ACTIVE, RAN_OUT, Phase
+from allocator.core.events import ACTIVE, Phase
 from allocator.ports import UnavailableError
-from allocator.service.commands.edits import LEFT_OUT
+from allocator.service.commands.halts import LEFT_OUT, fault_of
 from allocator.service.engine.runner import DRAIN_SECONDS, Runner
 
 _LOOK_SECONDS = 0.1
@@ -30,9 +30,11 @@ async def until_over(runner: Runner) -> None:
 
 
 def _has_ended(runner: Runner, campaign: Campaign) -> bool:
-    """What is paused can go on, unless it was paused for leaving the config file."""
+    """What is paused can go on, unless it was paused by a fault or for leaving the config file."""
     state = campaign.state
-    if state.phase in (Phase.DONE, *RAN_OUT) or state.phase_by == LEFT_OUT:
+    if state.phase_by == LEFT_OUT or (campaign.is_at_rest and state.phase is not Phase.PAUSED):
+        return True
+    if fault_of(state):
         return True
     return state.phase in ACTIVE and all(
         option.exhausted

@@ -1,95 +1,100 @@
-"""Carries one option's committed messages to its channel, in order, until each is confirmed."""
+"""Carries one option's messages to its channel until each is confirmed.
+
+A sender keeps no queue. After each commit it is told what the ledger leaves unconfirmed, which
+replaces whatever it was told before, and that puts it in one of three states:
+
+    idle        Nothing is unconfirmed. It has no task, so idle options cost nothing.
+    funding     Increments are. It attaches if the terms are new, sends them in order, and records
+                each answer. A failure is retried with back-off, and one that persists sets the
+                option aside, so that the other options get the money meanwhile.
+    stopping    A stop is. Increments that have not gone out by now never will.
+
+Funding waits for the ledger: to record an answer, to set the option aside, and to see that the
+campaign is still this replica's. A stop must not, so each stop has a task of its own. All that it
+shares with funding is the turn to call the channel, and a call that holds the turn gets five more
+seconds. It goes out even if attaching has failed.
+
+Two things end a sender. `drain` lets it finish what is going well and gives a stop a few more
+tries. `dismiss` ends it at once. Either way, what is unconfirmed stays in the ledger.
+"""
 
 import asyncio
 from collections.abc import Awaitable, Callable, Coroutine
 from contextlib import suppress
-from dataclasses import dataclass
 from functools import partial
-from random import Random
-from typing import Any, TypeVar
+from typing import Any
 
 import structlog
+from msgspec.structs import replace
 
 from allocator.core.campaign import Campaign
 from allocator.core.errors import InputError
 from allocator.core.messages import Position, Report, Stop
 from allocator.core.outbox import Pending
-from allocator.ledger.transaction import FencedError, Transaction
-from allocator.ledger.writer import Ledger
-from allocator.ports import Channel, ChannelError, UnavailableError
+from allocator.ledger.postgres import FROZEN_SECONDS
+from allocator.ledger.transaction import FencedError, Transaction, UnreadableCampaignError
+from allocator.ports import ChannelError, UnavailableError
 from allocator.service.commands.adapter_checks import storable
-from allocator.service.commands.campaigns import Commands
 from allocator.service.commands.intake import channel_source
-from allocator.service.telemetry.metrics import Metrics
-
-T = TypeVar("T")
+from allocator.service.engine.route import (
+    LONGEST_BACKOFF_SECONDS,
+    Calls,
+    Route,
+    Shared,
+    asked_wait,
+    backoff,
+    is_lasting,
+)
 
 # An answer within this time is worth waiting for before the next decision.
 PROMPT_SECONDS = 0.25
 FAILURES_BEFORE_SETTING_ASIDE = 3
-_FIRST_BACKOFF_SECONDS = 0.2
-_LONGEST_BACKOFF_SECONDS = 30.0
-_LONGEST_RETRY_AFTER_SECONDS = 3600.0
-_CALL_SECONDS = 300.0
-_CALL_SECONDS_WHILE_A_STOP_WAITS = 5.0
+# Well short of the silence after which other replicas take a campaign over.
+_TRUSTED_SECONDS = FROZEN_SECONDS / 2
 _LEDGER_RETRY_SECONDS = 0.5
+_STOP_WAITS_FOR_LEDGER_SECONDS = 1.0
+_STOP_WAITS_FOR_THROTTLE_SECONDS = 5.0
+_STOP_TRIES_IN_A_DRAIN = 3
 
 log = structlog.get_logger()
 
 
-@dataclass(frozen=True, slots=True)
-class Shared:
-    """What drivers and senders share. `spawn` starts a task whose death stops all spending."""
-
-    ledger: Ledger
-    commands: Commands
-    metrics: Metrics
-    jitter: Random
-    spawn: Callable[[Coroutine[Any, Any, None], str], asyncio.Task[None]]
-
-
-@dataclass(slots=True)
-class Route:
-    """One campaign's way to one channel, which its options there share."""
-
-    campaign: str
-    fence: int | None
-    name: str
-    channel: Channel
-    # Shared so that a channel which hangs costs the others one wait, not one for each option.
-    prompt: bool = True
-
-
 class Sender:
-    """Has a task only while there is something to do, so idle options cost nothing.
-
-    `set_aside` is a reason in the ledger that it should lift once its channel has answered.
-    """
+    """`set_aside` is a reason in the ledger that it should lift once its channel has answered."""
 
     def __init__(self, shared: Shared, route: Route, option: str, set_aside: str | None) -> None:
         self.route = route
         self.attached = asyncio.Event()  # set after the first attempt, even one that failed
         self.answered = asyncio.Event()
+        self.tasks: set[asyncio.Task[None]] = set()
+        # Whether its channel may be spending on the strength of the last thing sent from here.
+        self.has_funded = False
         self._shared = shared
         self._option = option
-        self._reason = set_aside
-        self._task: asyncio.Task[None] | None = None
-        self._deadline: asyncio.Timeout | None = None
+        self._calls = Calls(route, shared.metrics)
+        self._clock = asyncio.get_running_loop().time
+        self._own_reasons = {set_aside} if set_aside else set()
         self._to_attach: Position | None = None
-        self._pending: list[Pending] = []
-        self._new_stop = asyncio.Event()
+        self._increments: list[Pending] = []
+        self._stop: Pending | None = None
+        self._last_stop: Pending | None = None
+        self._stop_taken: Pending | None = None
+        self._funding: asyncio.Task[None] | None = None
+        self._changed = asyncio.Event()
         self._failures = 0
+        self._throttled_until = 0.0
         self._prompt = True
         self._draining = False
         self._dismissed = False
 
     @property
-    def task(self) -> asyncio.Task[None] | None:
-        return self._task if self._task and not self._task.done() else None
-
-    @property
     def prompt(self) -> bool:
         return self._prompt and self.route.prompt
+
+    @property
+    def is_stopping(self) -> bool:
+        """Whether it has a stop that the channel has yet to take."""
+        return self._stop is not None and self._stop != self._stop_taken
 
     def mark_slow(self) -> None:
         """Until it next answers in time. One known to be slow says nothing new of its channel."""
@@ -97,99 +102,180 @@ class Sender:
             self._prompt = self.route.prompt = False
 
     def post(self, pending: list[Pending], position: Position | None = None) -> None:
-        """Replace what is to be sent with what the latest commit leaves unconfirmed."""
-        if _is_stop(pending) and pending != self._pending:
-            self._make_way_for_stop()
-        self._pending = pending
+        """Replace what is to be sent."""
+        if self._dismissed:
+            return
+        stop = pending[0] if pending and isinstance(pending[0].message, Stop) else None
+        is_new_stop = stop is not None and stop != self._stop
+        if position or stop != self._stop:
+            self._cut_waits_short()
         self._to_attach = position or self._to_attach
-        if (pending or self._to_attach) and not self._dismissed:
+        self._increments, self._stop = [] if stop else pending, stop
+        if pending:
+            self._last_stop = stop
+        if self._increments or self._to_attach or is_new_stop:
             self.answered.clear()
-            self._task = self.task or self._shared.spawn(self._run(), f"sender for {self._option}")
+        if self._increments or self._to_attach:
+            self._start_funding()
+        if stop and is_new_stop:
+            self._start(self._send_stop(stop))
 
     def drain(self) -> None:
-        """Finish what is going well. Of what is not, only a stop gets another try."""
         self._draining = True
-        if self._failures and _is_stop(self._pending):
-            self._new_stop.set()
-        elif self._failures:
-            self.dismiss()
+        if self._failures and self._funding:
+            self._funding.cancel()
+        self._cut_waits_short()
 
     def dismiss(self) -> None:
-        """Send nothing more. What is unconfirmed stays in the ledger."""
         self._dismissed = True
-        if self._task:
-            self._task.cancel()
+        for task in self.tasks:
+            task.cancel()
 
-    def _make_way_for_stop(self) -> None:
-        self._new_stop.set()
-        if self._deadline and not self._deadline.expired():
-            soon = asyncio.get_running_loop().time() + _CALL_SECONDS_WHILE_A_STOP_WAITS
-            self._deadline.reschedule(min(soon, self._deadline.when() or soon))
+    def _start(self, work: Coroutine[Any, Any, None]) -> asyncio.Task[None]:
+        task = self._shared.spawn(work, f"sender for {self._option}")
+        self.tasks.add(task)
+        task.add_done_callback(self.tasks.discard)
+        return task
 
-    async def _run(self) -> None:
+    # Funding
+
+    def _start_funding(self) -> None:
+        if self._funding is None or self._funding.done():
+            self._funding = self._start(self._fund())
+
+    async def _fund(self) -> None:
         try:
-            while (self._to_attach or self._pending or self._reason) and not self._dismissed:
-                await self._attempt()
+            while self._to_attach or self._increments or (self._own_reasons and not self._stop):
+                changed = self._changed
+                try:
+                    await self._attach()
+                    await self._deliver()
+                except ChannelError as error:
+                    if self._draining:
+                        return
+                    self._failures += 1
+                    await self._back_off(error, self._failures, changed, stop=False)
+                else:
+                    self._failures = 0
+                    if self._own_reasons and not self._stop:
+                        await self._set_aside(None)
         except FencedError:
-            self._dismissed = True
+            self._increments, self._to_attach = [], None
         finally:
             self.attached.set()
-            self.answered.set()
-
-    async def _attempt(self) -> None:
-        if self._new_stop.is_set():
-            # What went before says little about a stop, so its retries start quick again.
-            self._new_stop.clear()
-            self._failures = 0
-        try:
-            await self._attach()
-            await self._deliver()
-        except ChannelError as error:
-            if self._draining or self._dismissed:
-                # The one failure that does not end a drain is of a call that made way for a stop.
-                self._dismissed |= not self._new_stop.is_set() or bool(error.retry_after)
-            else:
-                await self._back_off(error)
-        else:
-            self._failures = 0
-            if self._reason:
-                await self._set_aside(None)
+            if not self.is_stopping:
+                self.answered.set()
 
     async def _attach(self) -> None:
-        if position := self._to_attach:
-            await self._call(self.route.channel.attach, position)
-            if self._to_attach is position:
-                self._to_attach = None
-            self.attached.set()
+        if not self._to_attach:
+            return
+        # A stop that was posted with this goes first, if the channel knows the option already.
+        if self._stop and self.attached.is_set():
+            await asyncio.sleep(0)
+        async with self._calls.turn:
+            position = current = self._to_attach
+            if stop := self._last_stop:
+                # It may date from before the stop, and must not undo it.
+                current = replace(position, spending=False, last_id=stop.message.id)
+            elif position.spending:
+                await self._confirm_ownership()
+            await self._calls.make(self.route.channel.attach, current)
+        if self._to_attach is position:
+            self._to_attach = None
+        self.attached.set()
 
     async def _deliver(self) -> None:
         # Answers queue without waiting, so that a tick's answers can share one commit.
         recording: list[tuple[Callable[[], Awaitable[object]], Awaitable[object]]] = []
         failure = None
         try:
-            for item in list(self._pending):
-                if item not in self._pending:  # a pause overtook it
-                    break
-                record = partial(self._record, item, await self._send(item))
-                recording.append((record, record()))
-        except (ChannelError, InputError) as error:
+            for item in list(self._increments):
+                async with self._calls.turn:
+                    await self._confirm_ownership()
+                    if item not in self._increments:  # a pause overtook it
+                        break
+                    self.has_funded, self._stop_taken = True, None
+                    record = partial(self._record, item, await self._send(item))
+                recording.append((record, _begin(record)))
+        except ChannelError as error:
             failure = error
-        self.answered.set()
+        if not self.is_stopping:
+            self.answered.set()
         for again, attempt in recording:
-            refusal = await _until_recorded(again, attempt)
+            refusal = await self._until_recorded(again, attempt)
             failure = failure or refusal
-        if isinstance(failure, InputError):
-            raise ChannelError(f"its answer was refused: {failure}")
         if failure:
             raise failure
 
+    async def _confirm_ownership(self) -> None:
+        """A replica that was frozen may hold an increment that its successor has since stopped.
+
+        It holds the turn, and so lets go of it as soon as there is a stop to send.
+        """
+        ledger, name = self._shared.ledger, self.route.campaign
+        while ledger.age(name) > _TRUSTED_SECONDS:
+            if self._last_stop:
+                raise ChannelError("it made way for a stop")
+            if not await self._catch_up():
+                await asyncio.sleep(_LEDGER_RETRY_SECONDS)
+        if ledger.database.shared and ledger.fence(name) != self.route.fence:
+            raise FencedError(name)
+
+    async def _catch_up(self) -> bool:
+        ledger, name = self._shared.ledger, self.route.campaign
+        caught_up = ledger.submit(lambda transaction: transaction.follow(name))
+        caught_up.add_done_callback(lambda done: done.cancelled() or done.exception())
+        await asyncio.wait([caught_up], timeout=_STOP_WAITS_FOR_LEDGER_SECONDS)
+        return caught_up.done() and not caught_up.exception()
+
+    # Stopping
+
+    async def _send_stop(self, item: Pending) -> None:
+        ledger, failures, last_tries = self._shared.ledger, 0, _STOP_TRIES_IN_A_DRAIN
+        # The channel's wish for a rest came in answer to another call, so it gets only a little.
+        if (throttled := self._throttled_until - self._clock()) > 0:
+            await asyncio.sleep(min(throttled, _STOP_WAITS_FOR_THROTTLE_SECONDS))
+        while self._stop == item:
+            changed = self._changed
+            if ledger.age(self.route.campaign) > _TRUSTED_SECONDS and not ledger.failure:
+                await self._catch_up()  # an operator may have resumed it through another replica
+            try:
+                await self._try_stop(item)
+            except ChannelError as error:
+                failures += 1
+                if self._draining:
+                    last_tries -= 1
+                    if not last_tries or asked_wait(error) or is_lasting(error):
+                        return
+                    failures, changed = 1, self._changed
+                await self._back_off(error, failures, changed, stop=True)
+            else:
+                if self._own_reasons and not (self._draining or self._to_attach):
+                    with suppress(FencedError):
+                        await self._set_aside(None)
+                return
+
+    async def _try_stop(self, item: Pending) -> None:
+        await self._calls.take_turn_for_stop()
+        try:
+            if self._stop != item:
+                return
+            record = partial(self._record, item, await self._send(item))
+            self.has_funded, self._stop_taken = False, item
+        finally:
+            self._calls.turn.release()
+            self.answered.set()
+        if refusal := await self._until_recorded(record, _begin(record)):
+            raise refusal
+
+    # Both
+
     async def _send(self, item: Pending) -> Report | None:
-        clock = asyncio.get_running_loop().time
-        started = clock()
-        report = await self._call(self.route.channel.send, item.message)
+        started = self._clock()
+        report = await self._calls.make(self.route.channel.send, item.message)
         if not isinstance(report, Report | None):
             raise ChannelError(f"the adapter answered with a {type(report).__name__}, not a Report")
-        if clock() - started <= PROMPT_SECONDS:
+        if self._clock() - started <= PROMPT_SECONDS:
             self._prompt = self.route.prompt = True
         else:
             self.mark_slow()
@@ -197,10 +283,9 @@ class Sender:
 
     def _record(self, item: Pending, report: Report | None) -> Awaitable[object]:
         def confirm(campaign: Campaign, now: float) -> None:
-            stop = isinstance(item.message, Stop)
-            waiting = campaign.option(self._option).undelivered
+            option, stop = campaign.option(self._option), isinstance(item.message, Stop)
             # Confirming one confirms all before it, whose answers may yet need asking for again.
-            if stop or (waiting and waiting[0].number == item.number):
+            if stop or (option.undelivered and option.undelivered[0].number == item.number):
                 campaign.delivered(self._option, item.number, now, stop=stop)
 
         route = self.route
@@ -208,80 +293,85 @@ class Sender:
             route.campaign, self._option, report, channel_source(route.name), route.name, confirm
         )
 
-    async def _call(self, method: Callable[[Any], Awaitable[T]], argument: object) -> T:
-        """Whatever goes wrong in a channel is that channel's failure, and nobody else's."""
-        clock = asyncio.get_running_loop().time
-        started = clock()
-        try:
-            async with asyncio.timeout(_CALL_SECONDS) as self._deadline:
-                return await method(argument)
-        except ChannelError:
-            raise
-        except (InputError, UnavailableError) as error:
-            raise ChannelError(str(error)) from error
-        except TimeoutError as error:
-            raise ChannelError("it did not answer in time") from error
-        except (Exception, asyncio.CancelledError) as error:
-            if self._task and self._task.cancelling():
-                raise asyncio.CancelledError from error
-            # Only its type: an exception that the adapter did not vet may quote a secret.
-            raise ChannelError(f"the adapter raised {type(error).__name__}") from error
-        finally:
-            self._deadline = None
-            self._shared.metrics.channel_call(self.route.name, clock() - started)
+    async def _until_recorded(
+        self, record: Callable[[], Awaitable[object]], attempt: Awaitable[object]
+    ) -> ChannelError | None:
+        """Hold on to an answer while the ledger is away: it may carry conversions."""
+        ledger = self._shared.ledger
+        while True:
+            try:
+                await attempt
+            except UnavailableError as error:
+                if ledger.closed:
+                    return ChannelError(str(error))
+                await asyncio.sleep(_LEDGER_RETRY_SECONDS)
+                attempt = _begin(record)
+            except UnreadableCampaignError:
+                # Nothing can be written, but the status should know that the stop was taken.
+                salvaged = ledger.glance().get(self.route.campaign)
+                if salvaged and self._stop_taken:
+                    salvaged.option(self._option).stopped_number = self._stop_taken.number
+                return None
+            except InputError as refusal:
+                return ChannelError(f"its answer was refused: {refusal}")
+            except Exception as error:
+                return ChannelError(f"its answer could not be recorded: {type(error).__name__}")
+            else:
+                return None
 
-    async def _back_off(self, error: ChannelError) -> None:
-        self._failures += 1
+    async def _back_off(
+        self, error: ChannelError, failures: int, changed: asyncio.Event, *, stop: bool
+    ) -> None:
         self.mark_slow()
         self._shared.metrics.channel_failure(self.route.name)
-        longest = _FIRST_BACKOFF_SECONDS * 2 ** min(self._failures - 1, 16)
-        chosen = min(longest, _LONGEST_BACKOFF_SECONDS) * self._shared.jitter.uniform(0.5, 1)
-        asked = min(max(0.0, error.retry_after or 0.0), _LONGEST_RETRY_AFTER_SECONDS)
+        asked = asked_wait(error)
+        wait = max(asked, backoff(error, failures, self._shared.jitter, stop=stop))
+        ends_at, self._throttled_until = self._clock() + wait, self._clock() + asked
         log.warning(
-            "channel call failed",
+            "channel did not take a stop" if stop else "channel call failed",
             channel=self.route.name,
             campaign=self.route.campaign,
             option=self._option,
             cause=str(error),
-            retry_seconds=round(max(chosen, asked), 2),
+            retry_seconds=round(wait, 2),
         )
-        lasting = self._failures >= FAILURES_BEFORE_SETTING_ASIDE
-        if lasting or self._to_attach or asked > _LONGEST_BACKOFF_SECONDS:
-            await self._set_aside(storable(str(error)) or "it keeps failing")
+        persists = failures >= FAILURES_BEFORE_SETTING_ASIDE or wait > LONGEST_BACKOFF_SECONDS
+        if persists or is_lasting(error) or (self._to_attach and not stop):
+            with suppress(TimeoutError, *([FencedError] if stop else [])):
+                async with asyncio.timeout(_STOP_WAITS_FOR_LEDGER_SECONDS if stop else None):
+                    await self._set_aside(storable(str(error)) or "it keeps failing")
         self.attached.set()
-        # A stop cuts short a wait of our own choosing, but not one that the channel asked for.
-        await asyncio.sleep(asked)
+        # An edit or a resume cuts short a wait of our own choosing, but not the channel's.
+        await asyncio.sleep(self._throttled_until - self._clock())
         with suppress(TimeoutError):
-            async with asyncio.timeout(chosen - asked):
-                await self._new_stop.wait()
+            async with asyncio.timeout_at(ends_at):
+                await changed.wait()
+
+    def _cut_waits_short(self) -> None:
+        self._changed.set()
+        self._changed = asyncio.Event()
 
     async def _set_aside(self, reason: str | None) -> None:
         def work(transaction: Transaction) -> None:
             # Fenced, because a former owner will not be there to lift it.
             campaign = transaction.driven(self.route.campaign, self.route.fence)
             # A reason that the channel gave through its host is the channel's to lift.
-            if campaign.option(self._option).set_aside in (None, self._reason):
+            if campaign.option(self._option).set_aside in (None, *self._own_reasons):
                 campaign.set_aside(self._option, reason, transaction.now)
 
-        await self._shared.ledger.insist(work, [self.route.campaign])
-        self._reason = reason
+        # Noted first, as a commit that is given up on may still go through.
+        self._own_reasons |= {reason} if reason else set()
+        before = set(self._own_reasons)
+        with suppress(UnreadableCampaignError):
+            await self._shared.ledger.insist(work, [self.route.campaign])
+        self._own_reasons -= before - {reason}
 
 
-def _is_stop(pending: list[Pending]) -> bool:
-    return bool(pending) and isinstance(pending[0].message, Stop)
-
-
-async def _until_recorded(
-    record: Callable[[], Awaitable[object]], attempt: Awaitable[object]
-) -> InputError | None:
-    """Hold on to an answer while the ledger is away: it may carry conversions."""
-    while True:
-        try:
-            await attempt
-        except UnavailableError:
-            await asyncio.sleep(_LEDGER_RETRY_SECONDS)
-            attempt = record()
-        except InputError as refusal:
-            return refusal
-        else:
-            return None
+def _begin(record: Callable[[], Awaitable[object]]) -> Awaitable[object]:
+    """An answer that is refused before it is queued fails in the same way as one refused later."""
+    try:
+        return record()
+    except Exception as error:
+        failed = asyncio.get_running_loop().create_future()
+        failed.set_exception(error)
+        return failed

@@ -56,16 +56,26 @@ class Access:
         self.protect_metrics = protect_metrics
         self._credentials = list(credentials)
 
+    def adopt(self, other: "Access") -> bool:
+        """Become `other`, for all who hold this object. Returns whether that changed anything."""
+        before = self.protect_metrics, self._credentials
+        self.protect_metrics, self._credentials = other.protect_metrics, other._credentials
+        return before != (self.protect_metrics, self._credentials)
+
     def require(self, request: Request, scope: Scope) -> str:
         """The name of the request's credential, if that allows `scope`."""
+        credential = self.identify(request)
+        credential.demand(scope)
+        return credential.name
+
+    def identify(self, request: Request) -> Credential:
         scheme, _, token = request.headers.get("authorization", "").partition(" ")
         credential = (
             self.find(token.strip().encode("latin-1")) if scheme.lower() == "bearer" else None
         )
         if credential is None:
             raise self.refusal("a valid bearer token is required")
-        credential.demand(scope)
-        return credential.name
+        return credential
 
     def refusal(self, detail: str) -> HTTPException:
         if not self._credentials:
@@ -82,8 +92,8 @@ class Access:
         """Whose ticket it is, if it is genuine and has not expired."""
         if not ticket.isascii():
             return None
-        claim, _, seal = ticket.rpartition(".")
+        claim, _, signature = ticket.rpartition(".")
         for each in self._credentials:
-            if compare_digest(each.seal(purpose, claim), seal):
+            if compare_digest(each.seal(purpose, claim), signature):
                 return each if now < int(claim.partition(".")[0]) else None
         return None

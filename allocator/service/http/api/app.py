@@ -6,7 +6,7 @@ from typing import Any
 from fastapi import FastAPI
 
 from allocator.service.engine.runner import Runner
-from allocator.service.http.api import campaigns, conversions, health, spend
+from allocator.service.http.api import campaigns, conversions, daemon, health, spend
 from allocator.service.http.api.access import Access
 from allocator.service.http.api.fast_path import FastPath
 from allocator.service.http.api.refusals import REFUSALS, refuse
@@ -24,7 +24,7 @@ class _App(FastAPI):
         return description
 
 
-def create_app(runner: Runner, access: Access) -> FastAPI:
+def create_app(runner: Runner, access: Access, reload: daemon.Reload | None = None) -> FastAPI:
     # No /docs page: FastAPI's own loads its scripts from the internet.
     app = _App(
         title="allocator",
@@ -37,9 +37,11 @@ def create_app(runner: Runner, access: Access) -> FastAPI:
         telemetry={"tracing": False, "metrics": False, "logs": False, "auto_configure": False},
     )
     app.state.runner, app.state.access, app.state.scraper = runner, access, Scraper(runner)
+    app.state.reload = reload
     app.include_router(conversions.router, prefix="/v1", responses=PROBLEMS)
     app.include_router(spend.router, prefix="/v1", responses=PROBLEMS)
     app.include_router(campaigns.router, prefix="/v1", responses=PROBLEMS)
+    app.include_router(daemon.router, prefix="/v1", responses=PROBLEMS)
     app.include_router(health.router, responses={code: PROBLEMS[code] for code in (401, 403, 503)})
     add_dashboard(app, runner)
     for kind in REFUSALS:

@@ -11,7 +11,7 @@ router = APIRouter(tags=["operations"])
 
 @router.get("/healthz")
 async def health(request: Request) -> dict[str, str]:
-    """Fails once a background task has died. Only a restart mends that."""
+    """Fails once the daemon as a whole has, while it sends its stops and exits."""
     return _ok_unless(runner_of(request).failure)
 
 

@@ -7,10 +7,10 @@ from fastapi.exceptions import RequestValidationError
 from starlette.exceptions import HTTPException
 
 from allocator.core.errors import ConflictError, InputError, NotFoundError
-from allocator.ports import UnavailableError
+from allocator.ports import ChannelError, UnavailableError
 from allocator.service.http.api.requests import runner_of
 
-REFUSALS = (InputError, UnavailableError, HTTPException, RequestValidationError)
+REFUSALS = (InputError, ChannelError, UnavailableError, HTTPException, RequestValidationError)
 RETRY_AFTER_SECONDS = 1
 
 _STATUS: dict[type[InputError], int] = {NotFoundError: 404, ConflictError: 409}
@@ -20,7 +20,7 @@ async def refuse(request: Request, error: Exception) -> Response:
     status, detail, field, headers = 422, str(error), None, {}
     match error:
         case InputError():
-            status = _STATUS.get(type(error), 422)
+            status = next((s for kind, s in _STATUS.items() if isinstance(error, kind)), 422)
             field = error.field
         case RequestValidationError():
             fault = error.errors()[0]
@@ -28,6 +28,8 @@ async def refuse(request: Request, error: Exception) -> Response:
             detail = f"{field}: {fault['msg']}"
         case HTTPException():
             status, detail, headers = error.status_code, error.detail, dict(error.headers or {})
+        case ChannelError():
+            status = 503
         case UnavailableError():
             # The cause is in the log. Here it could show a stranger the database's address.
             status, detail = 503, "the ledger cannot commit now; send the request again"
