@@ -9,7 +9,9 @@ from typing import Annotated
 import httpx
 from pydantic import AfterValidator, Field, SecretStr, StringConstraints
 
+from adapters.common.address import has_moved_from, public_address
 from adapters.common.bidder import MAX_MESSAGE_BYTES, Answer, encode
+from adapters.common.lists import ONE_OR_MORE
 from adapters.common.retry_after import retry_after_seconds
 from adapters.common.signing import StandardSecrets, standard_headers
 from adapters.common.tls import tls_context
@@ -25,10 +27,14 @@ from allocator.ports import (
     Report,
     Secret,
     Settings,
+    Stop,
     parse_json,
 )
 
 MAX_CONNECTIONS = 100
+
+# Any other redirect or refusal of the request itself will be the same until someone mends it.
+_PASSING_REFUSALS = (408, 409, 423, 425, 429)
 
 
 def _web_address(secret: SecretStr) -> SecretStr:
@@ -56,6 +62,7 @@ _HeaderValue = Annotated[Secret, AfterValidator(_header_value)]
 
 class HttpSettings(Settings):
     url: _Address
+    moved_from: Annotated[tuple[_Address, ...], ONE_OR_MORE] = ()
     secret: StandardSecrets = ()
     timeout: Annotated[Duration, Field(gt=0)] = 10.0
     headers: dict[_HeaderName, _HeaderValue] = Field(default_factory=dict)
@@ -72,13 +79,25 @@ class HttpChannel(Channel):
         self._url = httpx.URL(settings.url.get_secret_value())
         self._origin = f"{self._url.scheme}://{self._url.netloc.decode()}"
         self._headers = _fixed_headers(self._url, settings)
+        # Stops have connections of their own, so that no pile of increments holds one up.
         self._turns = asyncio.Semaphore(MAX_CONNECTIONS)
+        self._stops_turns = asyncio.Semaphore(MAX_CONNECTIONS)
         # A bare transport, unlike a client, has no redirects, cookies or proxies from the
         # environment, and does not log the address.
         self._transport = httpx.AsyncHTTPTransport(
             verify=tls_context(settings.ca_file) if settings.ca_file else True,
             proxy=settings.proxy.get_secret_value() if settings.proxy else None,
-            limits=httpx.Limits(max_connections=MAX_CONNECTIONS, max_keepalive_connections=20),
+            limits=httpx.Limits(max_connections=2 * MAX_CONNECTIONS, max_keepalive_connections=20),
+        )
+
+    def destination(self, option: str) -> str:
+        return public_address(str(self._url))
+
+    def continues(self, option: str, destination: str) -> bool:
+        # Each may be the old `url`, or the form in which a refusal to start gave it.
+        old = [each.get_secret_value() for each in self._settings.moved_from]
+        return has_moved_from(
+            destination, [*old, *(public_address(str(httpx.URL(o))) for o in old)]
         )
 
     async def check(self, positions: Sequence[Position]) -> Sequence[str]:
@@ -86,14 +105,16 @@ class HttpChannel(Channel):
         return [f"messages go to {self._origin}, {signed}"]
 
     async def send(self, message: Message) -> Report | None:
+        turns = self._stops_turns if isinstance(message, Stop) else self._turns
         try:
             # One clock for the whole exchange, or a dripping answer would never time out.
-            async with self._turns, asyncio.timeout(self._settings.timeout):
+            async with turns, asyncio.timeout(self._settings.timeout):
                 body = await self._post(message)
         except TimeoutError:
             raise self._failure(f"did not answer within {self._settings.timeout:g} s") from None
         except httpx.ConnectError as error:
-            raise self._failure(f"cannot be reached: {error}") from None
+            is_untrusted = "CERTIFICATE_VERIFY_FAILED" in str(error)
+            raise self._failure(f"cannot be reached: {error}", lasting=is_untrusted) from None
         except (httpx.HTTPError, OSError) as error:
             # The error's text may quote what was sent or received.
             raise self._failure(f"broke off the exchange ({type(error).__name__})") from None
@@ -127,10 +148,14 @@ class HttpChannel(Channel):
         if not response.is_success:
             wait = retry_after_seconds(response.headers.get("retry-after"), self._host.now())
             advice = "; redirects are not followed" if response.is_redirect else ""
-            raise self._failure(f"answered {response.status_code}{advice}", wait)
+            code = response.status_code
+            lasting = (code < 500 and code not in _PASSING_REFUSALS) or code == 501
+            raise self._failure(f"answered {code}{advice}", wait, lasting=lasting)
 
-    def _failure(self, what: str, retry_after: float | None = None) -> ChannelError:
-        return ChannelError(f"{self._origin} {what}", retry_after)
+    def _failure(
+        self, what: str, retry_after: float | None = None, *, lasting: bool = False
+    ) -> ChannelError:
+        return ChannelError(f"{self._origin} {what}", retry_after, lasting=lasting)
 
 
 def _fixed_headers(url: httpx.URL, settings: HttpSettings) -> httpx.Headers:

@@ -3,8 +3,9 @@ parameter of the URL that a field holds."""
 
 import re
 from collections.abc import Iterable, Iterator
+from functools import lru_cache
 from typing import Annotated, Any
-from urllib.parse import parse_qsl, urlencode
+from urllib.parse import parse_qsl
 
 from pydantic import AfterValidator
 
@@ -20,7 +21,8 @@ def _well_formed(path: str) -> str:
     return path
 
 
-Paths = Annotated[tuple[Annotated[str, AfterValidator(_well_formed)], ...], ONE_OR_MORE]
+Path = Annotated[str, AfterValidator(_well_formed)]
+Paths = Annotated[tuple[Path, ...], ONE_OR_MORE]
 
 
 def is_one_line(text: str) -> bool:
@@ -28,45 +30,39 @@ def is_one_line(text: str) -> bool:
     return bool(_ONE_LINE.fullmatch(text))
 
 
+def under(prefixes: Iterable[str], keys: tuple[str, ...]) -> tuple[str, ...]:
+    return tuple(prefix + key for prefix in prefixes for key in keys)
+
+
 def values(document: Any, paths: Iterable[str]) -> Iterator[Any]:
-    """What each path leads to, leaving out the absent and the empty."""
+    """What each path leads to, leaving out the absent and the empty. A URL may repeat a name."""
     for path in paths:
         keys, _, parameter = path.partition("?")
         value = document
         for key in keys.split("."):
             if (value := _child(value, key)) is None:
                 break
-        if parameter:
-            value = _url_parameter(value, parameter)
-        if value is not None and value != "":
-            yield value
+        if not parameter:
+            if value is not None and value != "":
+                yield value
+        elif isinstance(value, str):
+            yield from (text for name, text in _parameters(value) if name == parameter.lower())
 
 
 def first_value(document: Any, *paths: str) -> Any:
     return next(values(document, paths), None)
 
 
-def first_text(document: Any, *paths: str) -> str | None:
-    """The first value that can serve as a name or an id. Whole numbers keep every digit."""
+def texts(document: Any, *paths: str) -> Iterator[str]:
+    """The values that can serve as a name or an id. Whole numbers keep every digit."""
     for value in values(document, paths):
         text = str(value) if type(value) is int else value
         if isinstance(text, str) and is_one_line(text):
-            return text
-    return None
+            yield text
 
 
-def place(document: dict[str, Any], path: str, text: str) -> None:
-    """Write `text` where `path` will find it."""
-    keys, _, parameter = path.partition("?")
-    *parents, last = keys.split(".")
-    for key in parents:
-        if not isinstance(document.get(key), dict):
-            document[key] = {}
-        document = document[key]
-    if parameter:
-        url = f"{document[last]}&" if last in document else "/?"
-        text = url + urlencode({parameter: text})
-    document[last] = text
+def first_text(document: Any, *paths: str) -> str | None:
+    return next(texts(document, *paths), None)
 
 
 def _child(value: Any, key: str) -> Any:
@@ -76,13 +72,13 @@ def _child(value: Any, key: str) -> Any:
         return None
     if key.isdecimal():
         return value[int(key)] if int(key) < len(value) else None
-    # Shops write a table as a list of {"name", "value"} pairs.
+    # Shops write a table as a list of {"name", "value"} or {"key", "value"} pairs.
     pairs = (item for item in value if isinstance(item, dict))
-    return next((pair.get("value") for pair in pairs if pair.get("name") == key), None)
+    return next((p.get("value") for p in pairs if key in (p.get("name"), p.get("key"))), None)
 
 
-def _url_parameter(url: Any, name: str) -> str | None:
-    if not isinstance(url, str):
-        return None
-    query = url.partition("?")[2].partition("#")[0]
-    return next((value for key, value in parse_qsl(query) if key.lower() == name.lower()), None)
+@lru_cache(maxsize=2)  # one event's URL is asked for many names
+def _parameters(url: str) -> list[tuple[str, str]]:
+    # A link that had a query already is sometimes given its tags after a second question mark.
+    query = url.partition("?")[2].partition("#")[0].replace("?utm_", "&utm_")
+    return [(name.lower(), text) for name, text in parse_qsl(query)]

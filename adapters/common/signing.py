@@ -25,13 +25,19 @@ def _key(secret: SecretStr) -> bytes:
     return key
 
 
+def is_standard(secret: SecretStr) -> bool:
+    try:
+        return bool(_key(secret))
+    except InputError:
+        return False
+
+
 def _decodable(secret: SecretStr) -> SecretStr:
     _key(secret)
     return secret
 
 
 # Several at once while one replaces another.
-Secrets = Annotated[tuple[Secret, ...], ONE_OR_MORE]
 StandardSecrets = Annotated[tuple[Annotated[Secret, AfterValidator(_decodable)], ...], ONE_OR_MORE]
 
 

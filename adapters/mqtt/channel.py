@@ -8,15 +8,18 @@ bidder the authorization of a ledger long gone.
 
 import asyncio
 from collections.abc import Sequence
+from contextlib import suppress
 from dataclasses import dataclass
 from typing import Annotated, Any
 
-from pydantic import Field
+from pydantic import AfterValidator, Field
 
+from adapters.common.address import has_moved_from, public_address
 from adapters.common.bidder import Answer, Id, encode
+from adapters.common.lists import ONE_OR_MORE
 from adapters.mqtt.poison import Receipt
 from adapters.mqtt.session import Session
-from adapters.mqtt.settings import BrokerSettings, level
+from adapters.mqtt.settings import BrokerSettings, broker_address, level
 from allocator.ports import (
     Channel,
     Duration,
@@ -26,6 +29,7 @@ from allocator.ports import (
     Name,
     Position,
     Stop,
+    UnavailableError,
     format_money,
 )
 
@@ -33,7 +37,16 @@ from allocator.ports import (
 LONGEST_REPEAT = 12
 
 
+def _old_address(text: str) -> str:
+    """A broker's, perhaps followed by a space and a topic, as a refusal to start gives it."""
+    url, _, topic = text.removeprefix("mqtt ").partition(" ")
+    return f"{public_address(broker_address(url))} {topic}".strip()
+
+
 class MqttChannelSettings(BrokerSettings):
+    moved_from: Annotated[
+        tuple[Annotated[str, AfterValidator(_old_address)], ...], ONE_OR_MORE
+    ] = ()
     repeat_after: Annotated[Duration, Field(ge=0.01)] = 5.0
 
 
@@ -70,7 +83,18 @@ class MqttChannel(Channel):
             tasks.create_task(self._repeat())
 
     async def check(self, positions: Sequence[Position]) -> Sequence[str]:
-        return [f"messages go to {self._session.topic}/increments/# at {self._settings.url}"]
+        where = f"{self._session.topic}/increments/# at {self._settings.url}"
+        return [f"messages go to {where}", *await self._session.check()]
+
+    def current_fault(self) -> str | None:
+        return self._session.current_fault()
+
+    def destination(self, option: str) -> str:
+        return f"{public_address(self._settings.url)} {self._session.topic}"
+
+    def continues(self, option: str, destination: str) -> bool:
+        old = self._settings.moved_from
+        return has_moved_from(destination, [*old, *(f"{o} {self._session.topic}" for o in old)])
 
     async def attach(self, position: Position) -> None:
         """What an earlier daemon left unanswered may be lost: say again where things stand."""
@@ -81,11 +105,15 @@ class MqttChannel(Channel):
         if not position.spending:
             self._await_answer(Stop(key, campaign, option, total, unit))
         elif position.delivered_total == total:  # or else the daemon is about to send the rest
-            self._await_answer(Increment(key, campaign, option, 0, total, unit))
+            latest = position.schedule.latest if position.schedule else None
+            daily_budget = latest.daily_budget if latest else None
+            self._await_answer(Increment(key, campaign, option, 0, total, unit, daily_budget))
 
     async def send(self, message: Message) -> None:
         self._await_answer(message)
-        await self._session.publish(self._topic(message), encode(message))
+        await self._session.publish(
+            self._topic(message), encode(message), urgent=isinstance(message, Stop)
+        )
 
     async def detach(self, campaign: str) -> None:
         self._unanswered = {key: u for key, u in self._unanswered.items() if key[0] != campaign}
@@ -100,16 +128,27 @@ class MqttChannel(Channel):
         self._unanswered[message.campaign, message.option] = unanswered
 
     async def _repeat(self) -> None:
-        first_wait = self._settings.repeat_after
         while True:
-            await asyncio.sleep(first_wait / 2)
-            now = self._host.now()
-            for each in self._unanswered.values():
-                if each.due <= now and self._session.post(
-                    self._topic(each.message), encode(each.message)
-                ):
-                    each.wait = min(2 * each.wait, LONGEST_REPEAT * first_wait)
-                    each.due = now + each.wait
+            await asyncio.sleep(self._settings.repeat_after / 2)
+            self._post_again(self._due(Stop))
+            # A daemon that has been frozen may wake to find that another has stopped the campaign.
+            with suppress(UnavailableError, TimeoutError):
+                async with asyncio.timeout(self._settings.timeout):
+                    for name in {each.message.campaign for each in self._due(Increment)}:
+                        if await self._host.drives(name):
+                            due = self._due(Increment)
+                            self._post_again([e for e in due if e.message.campaign == name])
+
+    def _due(self, kind: type[Message]) -> list[_Unanswered]:
+        now, waiting = self._host.now(), self._unanswered.values()
+        return [each for each in waiting if each.due <= now and isinstance(each.message, kind)]
+
+    def _post_again(self, due: list[_Unanswered]) -> None:
+        for each in due:
+            message, is_stop = each.message, isinstance(each.message, Stop)
+            if self._session.post(self._topic(message), encode(message), urgent=is_stop):
+                each.wait = min(2 * each.wait, LONGEST_REPEAT * self._settings.repeat_after)
+                each.due = self._host.now() + each.wait
 
     async def _report(self, topic: str, document: Any) -> list[Receipt]:
         spend = SpendReport.read(document)

@@ -13,7 +13,10 @@ import aiomqtt
 from paho.mqtt.client import MQTTMessage
 from paho.mqtt.enums import MQTTErrorCode
 from paho.mqtt.packettypes import PacketTypes
+from paho.mqtt.properties import Properties
 from paho.mqtt.reasoncodes import ReasonCode
+
+from adapters.mqtt.grants import Grants
 
 MAX_HELD_MESSAGES = 1000
 MAX_HELD_BYTES = 8 * 1024 * 1024
@@ -30,6 +33,7 @@ class Connection(aiomqtt.Client):
         super().__init__(
             hostname, port, max_queued_outgoing_messages=MAX_UNSENT_MESSAGES, **options
         )
+        self.grants = Grants()
         self._client.manual_ack_set(True)
         # paho reads many packets a turn, and must stop between two of them once we are full.
         read = self._client._packet_read
@@ -43,7 +47,7 @@ class Connection(aiomqtt.Client):
         self._replies: dict[int, asyncio.Future[ReasonCode]] = {}
 
     @asynccontextmanager
-    async def opened(self) -> AsyncIterator[None]:
+    async def opened(self, *, keep_session: bool = True) -> AsyncIterator[None]:
         """Connects, and afterwards leaves in a way that has the broker publish our will."""
         try:
             await self.__aenter__()
@@ -52,7 +56,10 @@ class Connection(aiomqtt.Client):
             finally:
                 if not self._disconnected.done():
                     reason = ReasonCode(PacketTypes.DISCONNECT, "Disconnect with will message")
-                    self._client.disconnect(reason)
+                    properties = Properties(PacketTypes.DISCONNECT)  # type: ignore[no-untyped-call]
+                    if not keep_session:
+                        properties.SessionExpiryInterval = 0
+                    self._client.disconnect(reason, properties)
                     await asyncio.wait([self._disconnected], timeout=GOODBYE_SECONDS)
         finally:
             self._client._sock_close()
@@ -81,12 +88,16 @@ class Connection(aiomqtt.Client):
 
     def post(self, topic: str, payload: bytes, *, retain: bool = False) -> None:
         """Publish without waiting to learn the outcome."""
-        self._client.publish(topic, payload, qos=1, retain=retain)
+        self._client.publish(topic, payload, self.grants.qos, retain and self.grants.retain)
+
+    @property
+    def is_congested(self) -> bool:
+        """Whether a message at QoS 1 would have to queue."""
+        return len(self._client._out_messages) >= self._client.max_inflight_messages
 
     def post_at_once(self, topic: str, payload: bytes) -> None:
         """Publish at QoS 1 if the broker's window has room, and at QoS 0 rather than queue."""
-        has_room = len(self._client._out_messages) < self._client.max_inflight_messages
-        self._client.publish(topic, payload, qos=int(has_room))
+        self._client.publish(topic, payload, qos=0 if self.is_congested else self.grants.qos)
 
     async def deliver(self, topic: str, payload: bytes) -> ReasonCode:
         """Publish, and return the broker's verdict."""
@@ -109,6 +120,8 @@ class Connection(aiomqtt.Client):
         # paho ignores the broker's window, and a strict broker hangs up on one that is overrun.
         window = getattr(properties, "ReceiveMaximum", MAX_HELD_MESSAGES)
         self._client._max_inflight_messages = min(window, MAX_HELD_MESSAGES)
+        self._client._keepalive = getattr(properties, "ServerKeepAlive", self._client._keepalive)
+        self.grants = Grants.read(flags, properties)
         super()._on_connect(client, userdata, flags, reason_code, properties)
 
     def _on_publish(self, client: Any, data: Any, mid: int, reason: ReasonCode, _: Any) -> None:

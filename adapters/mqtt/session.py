@@ -3,26 +3,22 @@
 import asyncio
 import json
 import random
-import socket
 from collections.abc import Awaitable, Callable
 from contextlib import suppress
 from typing import Any, TypeAlias
-from urllib.parse import urlsplit
 
 import aiomqtt
 import structlog
 from paho.mqtt.client import MQTTMessage
-from paho.mqtt.packettypes import PacketTypes
-from paho.mqtt.properties import Properties
 
 from adapters.common.bidder import MAX_MESSAGE_BYTES
-from adapters.common.tls import tls_context
-from adapters.mqtt.connection import MAX_HELD_MESSAGES, Connection
+from adapters.mqtt.backlog import BacklogWatch
+from adapters.mqtt.broker import AT_MOST_ONCE, Broker
+from adapters.mqtt.connection import Connection
 from adapters.mqtt.poison import Receipt, poison
-from adapters.mqtt.settings import PORTS, BrokerSettings, level
+from adapters.mqtt.settings import BrokerSettings
 from allocator.ports import ChannelError, Host, InputError, UnavailableError, parse_json
 
-KEEPALIVE_SECONDS = 30
 FIRST_WAIT_SECONDS = 0.1
 LONGEST_WAIT_SECONDS = 5.0
 _NO_SUBSCRIBERS = 0x10
@@ -38,39 +34,47 @@ class Session:
         self._settings = settings
         self._host = host
         self._handle = handle
-        self.topic = settings.topic or f"allocator/{level(host.name)}"
-        group = settings.client_id or f"{self.topic}/{inbox}".replace("/", "-")
-        self._client_id = f"{group}-{host.replica}" if host.replica else group
-        shared = f"$share/{level(group)}/" if host.replica else ""
-        self._filter = f"{shared}{self.topic}/{inbox}/#"
-        self._status_topic = f"{self.topic}/status/{level(self._client_id)}"
-        files = settings.ca_file, settings.cert_file, settings.key_file
-        self._tls = tls_context(*files) if settings.uses_tls else None
+        self._broker = Broker(settings, host, inbox)
+        self.topic = self._broker.topic
+        self._backlog = BacklogWatch(host, self._broker.client_id, settings.url)
         self._connection: Connection | None = None
-        self._online = asyncio.Event()
+        self._subscribed = asyncio.Event()
         self._fault: str | None = None
+        self._qos = 1
         self._log = structlog.get_logger().bind(adapter=host.name, broker=settings.url)
 
     async def run(self) -> None:
-        wait = FIRST_WAIT_SECONDS
-        while True:
-            began = self._host.now()
-            try:
-                await self._serve(self._new_connection())
-            except* aiomqtt.MqttError as faults:
-                self._note_fault(str(faults.exceptions[0]))
-            # A connection that is dropped at once, as when two clients share an id, is no success.
-            lasted = self._host.now() - began > LONGEST_WAIT_SECONDS
-            wait = FIRST_WAIT_SECONDS if lasted else min(2 * wait, LONGEST_WAIT_SECONDS)
-            await asyncio.sleep(random.uniform(wait / 2, wait))
+        async with asyncio.TaskGroup() as tasks:
+            tasks.create_task(self._backlog.run())
+            tasks.create_task(self._stay_connected())
 
-    async def publish(self, topic: str, payload: bytes) -> None:
+    def current_fault(self) -> str | None:
+        if self._fault:
+            return f"disconnected from {self._settings.url}: {self._fault}"
+        return self._backlog.fault() or (None if self._qos else AT_MOST_ONCE)
+
+    async def check(self) -> list[str]:
+        lines = await self._broker.check()
+        await self._backlog.recall()
+        return [*lines, f"warning: {lost}"] if (lost := self._backlog.fault()) else lines
+
+    async def publish(self, topic: str, payload: bytes, *, urgent: bool = False) -> None:
         """Returns once the broker holds the message for a subscriber."""
+        connection = self._connection
+        # While the ledger is away its backlog fills the socket, and the broker's answers with it.
+        if urgent and connection and (connection.is_congested or not self._subscribed.is_set()):
+            connection.post_at_once(topic, payload)
         with suppress(TimeoutError):
             async with asyncio.timeout(self._settings.timeout):
-                await self._online.wait()
-        if not self._connection:
+                await self._subscribed.wait()
+        if not (self._connection and self._subscribed.is_set()):
+            if urgent and self._connection:
+                self._connection.post_at_once(topic, payload)
             raise self._failure(self._fault or "no connection yet")
+        if not self._connection.grants.qos:
+            if urgent:
+                self._connection.post(topic, payload)
+            raise self._failure(AT_MOST_ONCE, lasting=True)
         try:
             verdict = await self._connection.deliver(topic, payload)
         except aiomqtt.MqttError as error:
@@ -80,52 +84,51 @@ class Session:
         if verdict.value == _NO_SUBSCRIBERS:
             raise self._failure(f"nobody subscribes to {topic}")
 
-    def post(self, topic: str, payload: bytes) -> bool:
-        """Publish now if connected, and say whether that was so."""
-        if self._connection:
-            self._connection.post(topic, payload)
-        return self._connection is not None
+    def post(self, topic: str, payload: bytes, *, urgent: bool = False) -> bool:
+        """Publish now if that can be done, and say whether it was."""
+        connection = self._connection
+        if connection and urgent:
+            connection.post_at_once(topic, payload)
+        elif connection and self._subscribed.is_set() and connection.grants.qos:
+            connection.post(topic, payload)
+        else:
+            return False
+        return True
 
-    def _new_connection(self) -> Connection:
-        settings, url = self._settings, urlsplit(self._settings.url)
-        properties = Properties(PacketTypes.CONNECT)  # type: ignore[no-untyped-call]
-        properties.SessionExpiryInterval = int(settings.session_expiry)
-        properties.ReceiveMaximum = MAX_HELD_MESSAGES
-        return Connection(
-            url.hostname or "",
-            url.port or PORTS[url.scheme],
-            identifier=self._client_id,
-            username=settings.username and settings.username.get_secret_value(),
-            password=settings.password and settings.password.get_secret_value(),
-            tls_context=self._tls,
-            protocol=aiomqtt.ProtocolVersion.V5,
-            clean_start=False,
-            properties=properties,
-            will=aiomqtt.Will(self._status_topic, b"offline", qos=1, retain=True),
-            keepalive=KEEPALIVE_SECONDS,
-            timeout=settings.timeout,
-            socket_options=[(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)],
-        )
+    async def _stay_connected(self) -> None:
+        wait = FIRST_WAIT_SECONDS
+        while True:
+            began = self._host.now()
+            try:
+                await self._serve(self._broker.connection())
+            except* aiomqtt.MqttError as faults:
+                if not self._broker.ask_for_less(faults.exceptions[0]):
+                    self._note_fault(str(faults.exceptions[0]))
+            # A connection that is dropped at once, as when two clients share an id, is no success.
+            lasted = self._host.now() - began > LONGEST_WAIT_SECONDS
+            wait = FIRST_WAIT_SECONDS if lasted else min(2 * wait, LONGEST_WAIT_SECONDS)
+            await asyncio.sleep(random.uniform(wait / 2, wait))
 
     async def _serve(self, connection: Connection) -> None:
         try:
             async with connection.opened(), asyncio.TaskGroup() as tasks:
+                self._connection, grants = connection, connection.grants
+                self._backlog.connected(grants.session_present)
                 tasks.create_task(connection.lost())
                 # A backlog arrives ahead of the subscription's answer.
                 tasks.create_task(self._consume(connection))
-                await self._subscribe(connection)
-                connection.post(self._status_topic, b"online", retain=True)
-                self._connection, self._fault = connection, None
-                self._online.set()
-                self._log.info("mqtt connected", client_id=self._client_id)
+                self._qos = await self._broker.subscribe(connection)
+                connection.post(self._broker.status_topic, b"online", retain=True)
+                self._fault = None
+                self._subscribed.set()
+                self._log.info("mqtt connected", client_id=self._broker.client_id)
+                for line in grants.shortfalls(
+                    self._settings.session_expiry, bool(self._host.replica)
+                ):
+                    self._log.warning(line)
         finally:
             self._connection = None
-            self._online.clear()
-
-    async def _subscribe(self, connection: Connection) -> None:
-        (granted,) = await connection.subscribe(self._filter, qos=1)
-        if granted != 1:
-            raise aiomqtt.MqttError(f"no QoS 1 subscription to {self._filter}: {granted}")
+            self._subscribed.clear()
 
     async def _consume(self, connection: Connection) -> None:
         while True:
@@ -152,6 +155,10 @@ class Session:
             wait = min(2 * wait, LONGEST_WAIT_SECONDS)
 
     async def _commit_one(self, message: MQTTMessage) -> list[Receipt]:
+        # Only one that the broker kept from before our subscription has this flag.
+        if message.retain:
+            self._log.info("mqtt ignores a stale retained message")
+            return []
         content: Any = bytes(message.payload)
         try:
             if len(content) > MAX_MESSAGE_BYTES:
@@ -168,5 +175,5 @@ class Session:
             self._log.warning("mqtt disconnected", reason=fault)
         self._fault = fault
 
-    def _failure(self, what: str) -> ChannelError:
-        return ChannelError(f"{self._settings.url}: {what}")
+    def _failure(self, what: str, *, lasting: bool = False) -> ChannelError:
+        return ChannelError(f"{self._settings.url}: {what}", lasting=lasting)

@@ -16,7 +16,7 @@ def level(name: str) -> str:
     return quote(name, safe="")
 
 
-def _broker_address(text: str) -> str:
+def broker_address(text: str) -> str:
     try:
         url = urlsplit(text)
         usable = url.scheme in PORTS and url.port != 0 and (url.hostname or "").encode("idna")
@@ -36,7 +36,7 @@ def _plain_topic(topic: str) -> str:
 
 
 class BrokerSettings(Settings):
-    url: Annotated[str, AfterValidator(_broker_address)]
+    url: Annotated[str, AfterValidator(broker_address)]
     topic: Annotated[Name, AfterValidator(_plain_topic)] | None = None
     username: Secret | None = None
     password: Secret | None = None

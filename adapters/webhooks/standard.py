@@ -1,11 +1,11 @@
 """Standard Webhooks: the id, the timestamp and the body are signed together."""
 
-from typing import Any
+from typing import Any, ClassVar
 
 from pydantic import SecretStr
 
-from adapters.common.attribution import PlainRules
 from adapters.common.paths import first_text
+from adapters.common.plain import PlainRules
 from adapters.common.signing import StandardSecrets, standard_headers, standard_signature
 from adapters.webhooks.source import (
     WebhookSettings,
@@ -16,7 +16,7 @@ from adapters.webhooks.source import (
     require_fresh,
     require_match,
 )
-from allocator.ports import Webhook
+from allocator.ports import Settings, Webhook
 
 
 class StandardSettings(PlainRules, WebhookSettings):
@@ -24,7 +24,7 @@ class StandardSettings(PlainRules, WebhookSettings):
 
 
 class StandardSource(WebhookSource):
-    settings_model = StandardSettings
+    settings_model: ClassVar[type[Settings]] = StandardSettings
     # The sender's ids are the API's, so that it can use either road, or both.
     scopes_ids = False
 
@@ -36,10 +36,16 @@ class StandardSource(WebhookSource):
         )
         require_fresh(timestamp, self.host.now())
         expected = (
-            standard_signature(secret, delivery, timestamp, webhook.body)
+            standard_signature(key, delivery, timestamp, webhook.body)
             for secret in self.settings.secret
+            for key in self.keys(secret)
         )
         require_match(signatures.split(), expected)
+
+    @classmethod
+    def keys(cls, secret: SecretStr) -> list[SecretStr]:
+        """What the sender may sign with, each in the standard's form."""
+        return [secret]
 
     def delivery(self, webhook: Webhook, document: Any) -> str | None:
         return first_text(dict(webhook.headers), "webhook-id", "svix-id")
@@ -47,4 +53,4 @@ class StandardSource(WebhookSource):
     @classmethod
     def sign(cls, secret: SecretStr, event: dict[str, Any], delivery: str, now: float) -> Webhook:
         body = json_body(event)
-        return json_post(body, standard_headers([secret], delivery, now, body))
+        return json_post(body, standard_headers(cls.keys(secret)[:1], delivery, now, body))

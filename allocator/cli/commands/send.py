@@ -32,10 +32,13 @@ def send(
     order: Annotated[
         str | None, typer.Option("--id", help="The order's id. Default: a new one.")
     ] = None,
+    value: Annotated[str | None, typer.Option(help="The order's value, such as 49.90.")] = None,
+    currency: Annotated[str | None, typer.Option(help="The value's, such as EUR.")] = None,
     config: ConfigFile = DEFAULT_CONFIG,
     url: DaemonUrl = None,
 ) -> None:
     """Post a signed test conversion to a webhook source. It counts like any other."""
+    from adapters.common.amounts import read_amount, read_currency
     from adapters.common.paths import is_one_line
     from allocator.cli.config import check_config
     from allocator.cli.config_file import load_keys
@@ -45,13 +48,18 @@ def send(
     for name, text in (("CAMPAIGN", campaign), ("OPTION", option), ("--id", order)):
         if not is_one_line(text):
             raise InputError("must be one line of at most 500 characters", name)
+    amount, code = read_amount(value), read_currency(currency)
+    if value is not None and not amount:
+        raise InputError("must be a sum above zero, such as 49.90", "--value")
+    if currency is not None and not (code and amount):
+        raise InputError("must be a code such as EUR, beside a --value", "--currency")
     tables = load_keys(config, "sources").sources
     source, sender = _choose(tables, source)
     # Only this source is checked, so that the other secrets need not be at hand.
     only = {"sources": {source: tables[source]}}
     settings: Any = check_config(only, config.absolute().parent).sources[source].settings
-    event = settings.write(order, campaign, option)
-    webhook = sender.sign(settings.secret[0], event, delivery, time.time())
+    event = settings.write(order, campaign, option, amount, code)
+    webhook = sender.signed(settings, event, delivery, time.time())
     _post(url or load_keys(config, "listen", "api_token").listen.url, source, webhook)
     conversion_id = sender.conversion_id(source, order)
     print(f"{source} accepted conversion {conversion_id}")

@@ -65,12 +65,9 @@ class Details(Particulars, frozen=True, kw_only=True, omit_defaults=True):
 
     @property
     def is_refunded(self) -> bool:
-        """Whether refunds have undone the sale. One alone that is called partial never has."""
-        singles = [each for each in self.refunds if each.refund_id is not None]
-        may_be_whole = [each for each in self.refunds if each.amount and not each.partial]
-        if any(self._share(each) is None for each in may_be_whole):
-            return True
-        return (bool(may_be_whole) or len(singles) > 1) and self._refunded_share() >= 1
+        """Whether refunds have undone the sale."""
+        unweighed = (each for each in self.refunds if self._share(each) is None)
+        return any(not each.partial for each in unweighed) or self._refunded_share() >= 1
 
     def _refunded_share(self) -> Fraction:
         """A sender may tell of the same money both ways, singly and as a running total."""
@@ -79,10 +76,12 @@ class Details(Particulars, frozen=True, kw_only=True, omit_defaults=True):
         return max(running, sum(shares.values(), Fraction()))
 
     def _share(self, refund: Refund) -> Fraction | None:
-        if refund.out_of:
-            return Fraction(refund.amount, refund.out_of)
+        """None if it cannot be weighed, or is called partial and yet would be the whole."""
         alike = None in (refund.currency, self.currency) or refund.currency == self.currency
-        return Fraction(refund.amount, self.value) if self.value and alike else None
+        price = refund.out_of or (self.value if alike else None)
+        if not price or (refund.partial and refund.amount >= price):
+            return None
+        return Fraction(refund.amount, price)
 
 
 NO_DETAILS = Details()
