@@ -2,6 +2,7 @@
 
 import asyncio
 import socket
+from dataclasses import replace
 from typing import Any
 from urllib.parse import urlsplit
 
@@ -41,22 +42,22 @@ class Broker:
         """A will comes before the broker can say what it grants. True if ours was the trouble."""
         code = getattr(getattr(refusal, "rc", None), "value", None)
         if code == _NO_RETAIN and self._will.retain:
-            self._will.retain = False
+            self._will = replace(self._will, retain=False)
         elif code == _NO_SUCH_QOS and self._will.qos:
-            self._will.qos = 0
+            self._will = replace(self._will, qos=0)
         else:
             return False
         return True
 
     async def subscribe(self, connection: Connection, *, share: bool = True) -> int:
-        """Returns the QoS. Retained messages are not asked for: they may be of a ledger long gone."""
+        """Returns the QoS. No retained message is asked for, as it may be of a ledger long gone."""
         grants = connection.grants
         topics = f"{self._inbox}/#" if grants.wildcards else self._inbox
         if share and self._is_replica and grants.shared_subscriptions:
             topics = f"$share/{level(self._group)}/{topics}"
         options = SubscribeOptions(qos=1, retainHandling=SubscribeOptions.RETAIN_DO_NOT_SEND)
         (granted,) = await connection.subscribe(topics, options=options)
-        qos: int = getattr(granted, "value", granted)  # type: ignore[assignment]
+        qos: int = granted if isinstance(granted, int) else granted.value
         if qos > 1:
             raise aiomqtt.MqttError(f"the subscription to {topics} was refused: {granted}")
         return min(qos, grants.qos)

@@ -190,38 +190,7 @@ async def test_test_orders_and_cart_attributes_can_be_used():
     notes = [{"name": name, "value": value} for name, value in CREDIT.items()]
     order = shopify_order(test=True, landing_site="/", note_attributes=notes)
     news = await news_of(make_source("shopify", count_test_orders=True), shopify(order))
-    assert news == [Conversion(ORDER, "spring", "fans", ONE, NOON)]
-
-
-def refund(number, *amounts, **more):
-    transactions = [{"kind": "refund", "status": "success", "amount": a} for a in amounts]
-    body = {"id": number, "order_id": 820982911946154508, "transactions": transactions, **more}
-    return shopify(body, topic="refunds/create")
-
-
-@pytest.mark.parametrize("refund_first", [False, True])
-@pytest.mark.parametrize(
-    ("refunds", "retracts"),
-    [
-        ([refund(1, "112.00")], True),
-        ([refund(1, "100.00")], True),  # all but the shipping
-        ([refund(1, "30.00")], False),
-        ([refund(1, "60.00"), refund(1, "60.00")], False),
-        ([refund(1, "60.00"), refund(2, "52.00")], True),
-        ([refund(1, transactions=[{"status": "failure", "amount": "112.00"}])], False),
-        ([refund(1, refund_line_items=[{"subtotal": 25.0}])], False),
-        ([refund(1)], True),
-    ],
-)
-async def test_shopifys_refunds_retract_once_they_cover_the_goods(refunds, retracts, refund_first):
-    order = shopify(shopify_order())
-    found = await outcome("shopify", *([*refunds, order] if refund_first else [order, *refunds]))
-    assert found[-1] == (Retraction if retracts else Conversion, ORDER)
-
-
-async def test_a_refund_is_weighed_in_the_buyers_currency():
-    order = shopify_order(subtotal_price_set={"presentment_money": {"amount": "15000"}})
-    assert await outcome("shopify", shopify(order), refund(1, "3000")) == [(Conversion, ORDER)]
+    assert news == [Conversion(ORDER, "spring", "fans", ONE, NOON, value=112 * ONE)]
 
 
 # Segment

@@ -103,7 +103,9 @@ def test_one_payment_counts_once_whichever_event_carries_the_metadata(service):
 
 
 def test_a_sale_that_fits_no_option_can_be_assigned_and_its_buyer_is_not_kept(service):
-    assert gained(service, "shopify", shopify(shopify_order(id=5, landing_site="/"))) == 0
+    assert (
+        gained(service, "shopify", shopify(shopify_order(id=5, landing_site="/?utm_term=x"))) == 0
+    )
     assert "shopify:5" in [event["id"] for event in service.http.get("/v1/unattributed").json()]
     assigned = service.http.post("/v1/unattributed/shopify:5/assign", json=CREDIT)
     assert assigned.json()["accepted"] == 1
