@@ -1,27 +1,31 @@
 """One Google Ads account as a `Platform`."""
 
-from collections.abc import Collection, Sequence
-from datetime import date, datetime
-from fractions import Fraction
+from collections import defaultdict
+from collections.abc import Collection, Mapping, Sequence
+from datetime import date, timedelta
 from typing import Annotated
 
 from msgspec import Meta, field
 
-from adapters.google.rest import Camel, Rest
+from adapters.google.campaigns import QUERY, CampaignRow
+from adapters.google.reports import GoogleReports, among
+from adapters.google.rest import EU_ADVICE, Camel, Rest
 from adapters.google.settings import GoogleSettings
-from adapters.platform.model import Account, AdObject, Controls, DayRow, Platform, Totals
+from adapters.google.sign_in import SEVEN_DAYS_ADVICE
+from adapters.platform.model import (
+    FAULT_SECONDS,
+    Account,
+    AdObject,
+    DayRow,
+    Platform,
+    RefusedError,
+    Totals,
+)
 from adapters.platform.web import printable
 from allocator.ports import ChannelError, Micros
 
-_DAILY_OVERDELIVERY = Fraction(2)
-# Google gives a campaign with no end either no date, or this one.
-_NEVER = "2037-12-30"
-_CAMPAIGNS = (
-    "SELECT campaign.id, campaign.name, campaign.status, campaign.end_date_time, "
-    "campaign_budget.id, campaign_budget.period, campaign_budget.amount_micros, "
-    "campaign_budget.total_amount_micros, campaign_budget.explicitly_shared, "
-    "campaign_budget.reference_count, campaign_budget.type FROM campaign"
-)
+_DAYS_SAMPLED = 30
+_IDS_NAMED = 5
 
 
 class _Customer(Camel):
@@ -29,109 +33,155 @@ class _Customer(Camel):
     time_zone: str
     descriptive_name: str = ""
     manager: bool = False
+    status: str = "ENABLED"
+    test_account: bool = False
 
 
 class _CustomerRow(Camel):
     customer: _Customer
 
 
+class _DemandGen(Camel):
+    minimum_budget_per_day_micros: int = 0
+
+
 class _Currency(Camel):
     billable_unit_micros: Annotated[int, Meta(gt=0)]
+    demand_gen_info: _DemandGen = field(default_factory=_DemandGen)
 
 
 class _CurrencyRow(Camel):
     currency_constant: _Currency
 
 
-class _Campaign(Camel):
-    id: int
-    name: str = ""
-    status: str = ""
-    end_date_time: str = _NEVER
+class _AccountBudget(Camel):
+    adjusted_spending_limit_micros: int | None = None
+    amount_served_micros: int = 0
 
 
-class _Budget(Camel):
-    id: int = 0
-    period: str = "DAILY"
-    type: str = "STANDARD"
-    amount_micros: int = 0
-    total_amount_micros: int = 0
-    explicitly_shared: bool = False
-    reference_count: int = 0
-
-    def unfit(self) -> str | None:
-        if not self.id:
-            return "it has no budget"
-        if self.explicitly_shared or self.reference_count > 1:
-            return "its budget is shared with other campaigns: give it one of its own"
-        if self.period != "CUSTOM_PERIOD" and self.type != "STANDARD":
-            return f"a {printable(self.type)} budget may bill more than twice its daily amount"
-        return None
-
-
-class _Metrics(Camel):
-    cost_micros: int = 0
-    conversions: float = 0
-
-
-class _Segments(Camel):
-    day: date | None = field(default=None, name="date")
-
-
-class _Row(Camel):
-    campaign: _Campaign
-    campaign_budget: _Budget = field(default_factory=_Budget)
-    metrics: _Metrics = field(default_factory=_Metrics)
-    segments: _Segments = field(default_factory=_Segments)
+class _AccountBudgetRow(Camel):
+    account_budget: _AccountBudget = field(default_factory=_AccountBudget)
 
 
 class GoogleClient(Platform):
     noun = "campaign"
     # Google names no limit. This keeps a day's writes well within the smallest quota.
     changes_per_hour = 2
+    dates_by_click = reports_served_cost = True
 
     def __init__(self, settings: GoogleSettings, rest: Rest) -> None:
         self.address = f"Google Ads account {settings.account}"
         self._settings, self._rest, self._web = settings, rest, rest.web
+        self._reports = GoogleReports(rest, settings.conversion_action)
         self._customer = f"customers/{settings.account}"
         self._account: Account | None = None
+        self._read_at, self._demand_gen_minimum = 0.0, 0
 
     async def account(self) -> Account:
-        if self._account is None:
-            self._account = await self._read_account()
+        is_old = self._web.now() > self._read_at + FAULT_SECONDS
+        if self._account is None or (self._account.fault and is_old):
+            self._account, self._read_at = await self._read_account(), self._web.now()
         return self._account
 
     async def objects(self, ids: Collection[str] | None) -> dict[str, AdObject]:
-        account = await self.account()
-        where = "campaign.status != 'REMOVED'" if ids is None else _among(ids)
-        rows = await self._rest.search(f"{_CAMPAIGNS} WHERE {where}", _Row)
-        return {str(row.campaign.id): self._object(row, account) for row in rows}
+        account = self._account or await self.account()
+        where = "campaign.status != 'REMOVED'" if ids is None else among(ids)
+        rows = await self._rest.search(f"{QUERY} WHERE {where}", CampaignRow)
+        minimum, now = self._demand_gen_minimum, self._web.now()
+        try:
+            return {str(row.campaign.id): row.to_object(account, minimum, now) for row in rows}
+        except ValueError:
+            raise self._web.unreadable("a date") from None
+
+    async def is_active(self, object_id: str) -> bool:
+        query = f"SELECT campaign.id, campaign.status FROM campaign WHERE {among([object_id])}"
+        rows = await self._rest.search(query, CampaignRow)
+        if not (rows and rows[0].campaign.status):
+            raise ChannelError(f"campaign {object_id} is missing from the platform's answer")
+        return rows[0].campaign.status == "ENABLED"
 
     async def totals(self, ids: Collection[str], since: date, until: date) -> dict[str, Totals]:
-        rows = await self._report("", ids, since, until)
-        return {row.id: row.totals for row in rows if row.totals != Totals()}
+        rows = await self._reports.read(ids, since, until)
+        return {row.id: row.totals for _, row in rows if row.totals != Totals()}
 
     async def days(self, ids: Collection[str] | None, since: date, until: date) -> list[DayRow]:
-        return await self._report("segments.date, ", ids, since, until)
+        return [row for _, row in await self._reports.read(ids, since, until, "date")]
 
-    async def set_amount(self, target: AdObject, amount: Micros) -> None:
+    async def before_hour(self, hours: Mapping[str, int], day: date) -> dict[str, Totals]:
+        found: dict[str, Totals] = defaultdict(Totals)
+        for hour, row in await self._reports.read(hours, day, day, "hour"):
+            if hour < hours.get(row.id, 0):
+                found[row.id] += row.totals
+        return dict(found)
+
+    async def actions(self, since: date, until: date) -> dict[str, Micros]:
+        return (await self._reports.actions(since, until))[0]
+
+    async def set_amount(self, target: AdObject, amount: Micros, *, validate: bool = False) -> None:
         name = "amountMicros" if target.controls.daily else "totalAmountMicros"
         budget = f"{self._customer}/campaignBudgets/{target.budget_id}"
-        await self._rest.update(budget, name, str(amount))
+        await self._rest.update(budget, name, str(amount), validate=validate)
 
-    async def set_active(self, target: AdObject, active: bool) -> None:
-        campaign = f"{self._customer}/campaigns/{target.id}"
-        await self._rest.update(campaign, "status", "ENABLED" if active else "PAUSED")
+    async def set_active(self, object_id: str, active: bool, *, validate: bool = False) -> None:
+        campaign, status = (
+            f"{self._customer}/campaigns/{object_id}",
+            "ENABLED" if active else "PAUSED",
+        )
+        await self._rest.update(campaign, "status", status, validate=validate)
+
+    async def validate(self, target: AdObject) -> None:
+        await self.set_active(target.id, False, validate=True)
+        await self.set_amount(target, max(target.controls.amount, target.minimum), validate=True)
+
+    async def spending_room(self) -> Micros | None:
+        """Only an account on monthly invoicing has a limit, and not every user may read it."""
+        try:
+            rows = await self._rest.search(
+                "SELECT account_budget.adjusted_spending_limit_micros, "
+                "account_budget.amount_served_micros FROM account_budget "
+                "WHERE account_budget.status = 'APPROVED'",
+                _AccountBudgetRow,
+            )
+        except RefusedError:
+            return None
+        rooms = []
+        for row in rows:
+            if (limit := row.account_budget.adjusted_spending_limit_micros) is None:
+                return None
+            rooms.append(limit - row.account_budget.amount_served_micros)
+        # Past and future budgets are listed too, so this errs toward more room.
+        return max(rooms, default=None)
 
     async def notes(self, today: date) -> Sequence[str]:
+        chosen = self._settings.conversion_action
+        lines = [
+            "Google reports the cost that was served. It credits what passes a budget's limit "
+            "only on its billing pages, so the bill can be a little lower."
+        ]
         if self._settings.conversions != "reports":
-            return []
-        return ["Conversions are those in Google's Conversions column."]
+            return lines
+        counts, has_chosen = await self._reports.actions(today - timedelta(_DAYS_SAMPLED), today)
+        seen = ", ".join(sorted(counts)) or "none"
+        if chosen and not has_chosen:
+            line = (
+                f"Warning: Google counted no {chosen} conversion in the last {_DAYS_SAMPLED} days. "
+                f"It counted: {seen}."
+            )
+        elif chosen:
+            line = f"Conversions are Google's {chosen} action."
+        elif len(counts) > 1:
+            line = (
+                f"Warning: Google's Conversions column adds up {seen}. To count just one, "
+                "set conversion_action."
+            )
+        else:
+            line = "Conversions are those in Google's Conversions column."
+        return [*lines, line]
 
     async def _read_account(self) -> Account:
         customers = await self._rest.search(
             "SELECT customer.descriptive_name, customer.currency_code, customer.time_zone, "
-            "customer.manager FROM customer",
+            "customer.manager, customer.status, customer.test_account FROM customer",
             _CustomerRow,
         )
         if not customers:
@@ -140,73 +190,42 @@ class GoogleClient(Platform):
         if customer.manager:
             raise ChannelError(
                 f"{self.address} is a manager account: give it as manager_account, "
-                "and one of its clients as account"
+                "and one of its clients as account",
+                lasting=True,
             )
         currencies = await self._rest.search(
-            "SELECT currency_constant.billable_unit_micros FROM currency_constant "
-            f"WHERE currency_constant.code = '{customer.currency_code}'",
+            "SELECT currency_constant.billable_unit_micros, "
+            "currency_constant.demand_gen_info.minimum_budget_per_day_micros "
+            f"FROM currency_constant WHERE currency_constant.code = '{customer.currency_code}'",
             _CurrencyRow,
         )
         if not currencies:
             raise self._web.unreadable("a currency")
+        currency, warnings = currencies[0].currency_constant, []
+        self._demand_gen_minimum = currency.demand_gen_info.minimum_budget_per_day_micros
+        if (left := self._rest.sign_in.seconds_left) is not None:
+            warnings.append(
+                f"refresh_token expires in {left / 86400:.0f} days: {SEVEN_DAYS_ADVICE}"
+            )
         return Account(
             printable(customer.descriptive_name),
             customer.currency_code,
             self._web.timezone(customer.time_zone),
-            currencies[0].currency_constant.billable_unit_micros,
+            currency.billable_unit_micros,
+            await self._fault(customer),
+            tuple(warnings),
         )
 
-    def _object(self, row: _Row, account: Account) -> AdObject:
-        campaign, budget = row.campaign, row.campaign_budget
-        active = campaign.status == "ENABLED"
-        if budget.period == "CUSTOM_PERIOD":
-            controls = Controls("total_amount_micros", budget.total_amount_micros, active)
-        else:
-            controls = Controls("amount_micros", budget.amount_micros, active, daily=True)
-        ends_at, idle = self._end(campaign, account), None
-        if campaign.status == "REMOVED":
-            idle = "it has been removed"
-        elif ends_at and ends_at < self._web.now():
-            idle = "its end date has passed"
-        return AdObject(
-            id=str(campaign.id),
-            name=printable(campaign.name),
-            controls=controls,
-            budget_id=str(budget.id),
-            overdelivery=_DAILY_OVERDELIVERY,
-            ends_at=ends_at,
-            paced=not controls.daily,
-            unfit=budget.unfit(),
-            idle=idle,
+    async def _fault(self, customer: _Customer) -> str | None:
+        # Test accounts are listed as closed, though they take writes.
+        if customer.status in ("CANCELED", "SUSPENDED", "CLOSED") and not customer.test_account:
+            return f"its status is {customer.status}"
+        rows = await self._rest.search(
+            "SELECT campaign.id FROM campaign WHERE campaign.status != 'REMOVED' "
+            "AND campaign.missing_eu_political_advertising_declaration = TRUE",
+            CampaignRow,
         )
-
-    def _end(self, campaign: _Campaign, account: Account) -> float | None:
-        if not campaign.end_date_time or campaign.end_date_time.startswith(_NEVER):
+        if not rows:
             return None
-        try:
-            end = datetime.fromisoformat(campaign.end_date_time)
-        except ValueError:
-            raise self._web.unreadable("a date") from None
-        return end.replace(tzinfo=account.timezone).timestamp()
-
-    async def _report(
-        self, segments: str, ids: Collection[str] | None, since: date, until: date
-    ) -> list[DayRow]:
-        query = (
-            f"SELECT campaign.id, campaign.name, {segments}metrics.cost_micros, "
-            f"metrics.conversions FROM campaign WHERE segments.date BETWEEN '{since}' AND '{until}'"
-        )
-        rows = await self._rest.search(query + (f" AND {_among(ids)}" if ids else ""), _Row)
-        return [
-            DayRow(
-                str(row.campaign.id),
-                printable(row.campaign.name),
-                row.segments.day or since,
-                Totals(max(0, row.metrics.cost_micros), self._web.figure(row.metrics.conversions)),
-            )
-            for row in rows
-        ]
-
-
-def _among(ids: Collection[str]) -> str:
-    return f"campaign.id IN ({', '.join(sorted(ids))})"
+        ids = ", ".join(str(row.campaign.id) for row in rows[:_IDS_NAMED])
+        return f"Google refuses all changes, even pauses, until you {EU_ADVICE} (missing on {ids})"

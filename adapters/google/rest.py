@@ -1,11 +1,13 @@
-"""The Google Ads REST conventions: OAuth, searches, mutations and errors."""
+"""The Google Ads REST conventions: searches, mutations and errors."""
 
+import asyncio
 from typing import Annotated, Any, Generic, TypeVar
 
 import httpx
 from msgspec import Meta, Struct, field
 
 from adapters.google.settings import GoogleSettings
+from adapters.google.sign_in import SignIn
 from adapters.platform.model import RefusedError
 from adapters.platform.web import Web
 from allocator.ports import ChannelError
@@ -13,22 +15,18 @@ from allocator.ports import ChannelError
 T = TypeVar("T")
 
 _MOST_PAGES = 1000
-_RENEW_EARLY_SECONDS = 120
 _DEFAULT_DELAY_SECONDS = 60
+_RETRY_AFTER_SECONDS = (0.2, 1.0)
+_PASSING = {"CONCURRENT_MODIFICATION", "INTERNAL_ERROR", "TRANSIENT_ERROR", "DEADLINE_EXCEEDED"}
+EU_ADVICE = "say in Google Ads whether each campaign has EU political ads"
+
+
+class _PassingError(ChannelError):
+    """Google asks for the same call again."""
 
 
 class Camel(Struct, rename="camel"):
     """Google's JSON leaves out zeros, and writes 64-bit integers as strings."""
-
-
-class _Token(Struct):
-    access_token: Annotated[str, Meta(pattern=r"\A[!-~]+\Z")]
-    expires_in: float = 3600
-
-
-class _TokenFailure(Struct):
-    error: str
-    error_description: str = ""
 
 
 class _Page(Camel, Generic[T]):
@@ -74,12 +72,7 @@ class Rest:
         self.web = web
         self._settings = settings
         self._root = f"{settings.base_url}/{settings.api_version}/customers/{settings.account}"
-        self._credentials = {
-            "client_secret": settings.client_secret.get_secret_value(),
-            "refresh_token": settings.refresh_token.get_secret_value(),
-        }
-        web.hide(**self._credentials)
-        self._token, self._renew_at = "", 0.0
+        self.sign_in = SignIn(settings, web)
 
     async def search(self, query: str, shape: type[T]) -> list[T]:
         rows: list[T] = []
@@ -95,44 +88,39 @@ class Rest:
             body["pageToken"] = page.next_page_token
         raise self.web.unreadable("a list with no end")
 
-    async def update(self, resource_name: str, name: str, value: str) -> None:
+    async def update(
+        self, resource_name: str, name: str, value: str, *, validate: bool = False
+    ) -> None:
         """Set one field of `customers/ID/COLLECTION/ID`."""
         collection = resource_name.split("/")[-2]
         operation = {"update": {"resourceName": resource_name, name: value}, "updateMask": name}
-        await self._call(f"{collection}:mutate", {"operations": [operation]})
+        body = {"operations": [operation]} | ({"validateOnly": True} if validate else {})
+        await self._call(f"{collection}:mutate", body)
 
     async def _call(self, method: str, body: dict[str, Any]) -> httpx.Response:
+        """Every write sets an absolute value, so any call is safe to repeat."""
+        for seconds in _RETRY_AFTER_SECONDS:
+            try:
+                return await self._call_once(method, body)
+            except _PassingError:
+                await asyncio.sleep(seconds)
+        return await self._call_once(method, body)
+
+    async def _call_once(self, method: str, body: dict[str, Any]) -> httpx.Response:
         response = await self._post(method, body)
         if response.status_code == httpx.codes.UNAUTHORIZED:
-            self._renew_at = 0.0
+            self.sign_in.forget()
             response = await self._post(method, body)
         if not response.is_success:
             raise self._failure(response)
         return response
 
     async def _post(self, method: str, body: dict[str, Any]) -> httpx.Response:
-        if self.web.now() >= self._renew_at:
-            await self._renew_token()
-        headers = {"Authorization": f"Bearer {self._token}"}
+        headers = {"Authorization": f"Bearer {await self.sign_in.token()}"}
         if self._settings.manager_account:
             headers["login-customer-id"] = self._settings.manager_account
         url = f"{self._root}/{method}"
         return await self.web.call("POST", url, counted=True, json=body, headers=headers)
-
-    async def _renew_token(self) -> None:
-        web, client_id = self.web, self._settings.client_id.get_secret_value()
-        form = {"grant_type": "refresh_token", "client_id": client_id, **self._credentials}
-        response = await web.call("POST", self._settings.token_url, data=form)
-        if not response.is_success:
-            failure = web.parse(response, _TokenFailure)
-            raise ChannelError(
-                "Google gave no access token for client_id, client_secret and refresh_token: "
-                + web.quote(f"{failure.error} {failure.error_description}")
-            )
-        token = web.parse(response, _Token)
-        web.hide(access_token=token.access_token)
-        self._token = token.access_token
-        self._renew_at = web.now() + token.expires_in - _RENEW_EARLY_SECONDS
 
     def _failure(self, response: httpx.Response) -> ChannelError:
         web, code = self.web, response.status_code
@@ -147,6 +135,16 @@ class Rest:
         if code == httpx.codes.TOO_MANY_REQUESTS or "quotaError" in fault.error_code:
             delay = float(fault.details.quota_error_details.retry_delay.removesuffix("s"))
             return web.throttled(response, detail, delay or _DEFAULT_DELAY_SECONDS)
+        if kind in _PASSING:
+            return _PassingError(f"Google Ads failed: {detail}")
+        if kind == "UNSUPPORTED_VERSION" or (code == httpx.codes.NOT_FOUND and not status.message):
+            version = self._settings.api_version
+            advice = "set api_version to a current one, and check base_url"
+            return ChannelError(f"Google Ads does not serve {version}: {advice}", lasting=True)
+        if kind == "EU_POLITICAL_ADVERTISING_DECLARATION_REQUIRED":
+            return RefusedError(
+                f"Google Ads refuses all changes, even pauses; {EU_ADVICE}: {detail}"
+            )
         if not fault.error_code or code not in (httpx.codes.BAD_REQUEST, httpx.codes.FORBIDDEN):
             return ChannelError(f"Google Ads failed: {detail}")
         least = fault.details.budget_per_day_minimum_error_details

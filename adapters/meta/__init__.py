@@ -4,7 +4,7 @@ from adapters.meta.client import MetaClient
 from adapters.meta.graph import Graph
 from adapters.meta.settings import MetaSettings
 from adapters.platform.channel import PlatformChannel
-from adapters.platform.gate import Gate
+from adapters.platform.rate_limit import RateLimit
 from adapters.platform.web import Web
 from allocator.ports import Host
 
@@ -13,5 +13,5 @@ class MetaChannel(PlatformChannel):
     settings_model = MetaSettings
 
     def __init__(self, settings: MetaSettings, host: Host) -> None:
-        web = Web("Meta", settings.base_url, Gate(host.now), host.now)
+        web = Web("Meta", settings.base_url, RateLimit(host.now), host.now)
         super().__init__(settings, host, MetaClient(settings, Graph(settings, web)), web)

@@ -1,5 +1,6 @@
 """The Graph API's conventions: parameters, paging, errors and usage headers."""
 
+import hmac
 import json
 from typing import Any, Generic, TypeVar
 
@@ -14,13 +15,15 @@ from allocator.ports import ChannelError
 
 T = TypeVar("T")
 
-_PAGE_SIZE = 500
+_PAGE_SIZE, _SMALLEST_PAGE = 500, 10
 _MOST_PAGES = 2000
 _THROTTLES = {4, 17, 32, 341, 613, 80000, 80003, 80004, 80014}
 _REPORT_THROTTLES = {(80000, 0), (80000, 2446079), (4, 1504022), (4, 1504039)}
 _TOO_MANY_BUDGET_CHANGES = (613, 1487632)
 _BAD_TOKEN = {102, 190}
 _PASSING = {1, 2}
+_TOO_MUCH_DATA = (100, 1487534)
+_RETIRED_VERSION = 2635
 _INVALID_PARAMETER = 100
 # Usage scores decay over five minutes, which is also how long the entry tier is blocked.
 _DECAY_SECONDS = 300
@@ -30,6 +33,10 @@ _CLOSE_AT_PERCENT = 95
 
 class InvalidParameterError(RefusedError):
     """Also Meta's answer for an id that is unknown, hidden from the token, or of another kind."""
+
+
+class TooMuchDataError(ChannelError):
+    """The query was too large, and a smaller one may do."""
 
 
 class _Cursors(Struct):
@@ -87,16 +94,30 @@ class Graph:
         token = settings.access_token.get_secret_value()
         self._headers = {"Authorization": f"Bearer {token}"}
         web.hide(access_token=token)
+        self._proof: dict[str, str] = {}
+        if settings.app_secret:
+            secret = settings.app_secret.get_secret_value()
+            proof = hmac.new(secret.encode(), token.encode(), "sha256").hexdigest()
+            self._proof = {"appsecret_proof": proof}
+            web.hide(app_secret=secret, **self._proof)
 
     async def get(self, path: str, shape: type[T], **params: Any) -> T:
-        return self.web.parse(await self._call("GET", path, params=_encode(params)), shape)
+        response = await self._call("GET", path, params=_encode(params) | self._proof)
+        return self.web.parse(response, shape)
 
     async def get_all(self, path: str, shape: type[T], **params: Any) -> list[T]:
         """Goes by cursor: the `next` link itself may hold the token, or name another host."""
         rows: list[T] = []
         params["limit"] = _PAGE_SIZE
         for _ in range(_MOST_PAGES):
-            page = await self.get(path, _Page[shape], **params)  # type: ignore[valid-type]
+            try:
+                page = await self.get(path, _Page[shape], **params)  # type: ignore[valid-type]
+            except TooMuchDataError:
+                # A report asks for fewer days instead, which is its caller's to do.
+                if "time_range" in params or params["limit"] <= _SMALLEST_PAGE:
+                    raise
+                params["limit"] //= 4
+                continue
             rows += page.data
             if not page.paging.next:
                 return rows
@@ -106,7 +127,7 @@ class Graph:
         raise self.web.unreadable("a list with no end")
 
     async def post(self, path: str, **fields: Any) -> None:
-        await self._call("POST", path, data=_encode(fields))
+        await self._call("POST", path, data=_encode(fields) | self._proof)
 
     async def _call(self, method: str, path: str, **request: Any) -> httpx.Response:
         url = f"{self._root}/{path}"
@@ -126,9 +147,9 @@ class Graph:
             seconds = usage.seconds or _DECAY_SECONDS
             blocked = usage.percent >= _CLOSE_AT_PERCENT or usage.estimated_time_to_regain_access
             if blocked and not only_reports:
-                self.web.gate.close_for(seconds)
+                self.web.limit.close_for(seconds)
             elif blocked or usage.percent >= _SLOW_AT_PERCENT:
-                self.web.gate.slow_for(seconds)
+                self.web.limit.slow_for(seconds)
 
     def _failure(self, response: httpx.Response) -> ChannelError:
         web = self.web
@@ -141,12 +162,21 @@ class Graph:
         if kind == _TOO_MANY_BUDGET_CHANGES:
             return RefusedError(f"Meta refused: {detail}")
         if kind in _REPORT_THROTTLES:
-            web.gate.slow_for(_DECAY_SECONDS)
-            return ChannelError(f"Meta is limiting reports: {detail}", web.gate.slowed_seconds())
+            web.limit.slow_for(_DECAY_SECONDS)
+            return ChannelError(f"Meta is limiting reports: {detail}", web.limit.slowed_seconds())
         if error.code in _THROTTLES or response.status_code == httpx.codes.TOO_MANY_REQUESTS:
             return web.throttled(response, detail, _DECAY_SECONDS)
         if error.code in _BAD_TOKEN:
-            return ChannelError(f"Meta refused access_token; renew it and restart: {detail}")
+            advice = "Meta refused access_token; renew it and restart"
+            return ChannelError(f"{advice}: {detail}", lasting=True)
+        if "appsecret_proof" in error.message:
+            advice = "Meta wants proof of the app's secret; set app_secret to it"
+            return ChannelError(f"{advice}: {detail}", lasting=True)
+        if error.code == _RETIRED_VERSION:
+            advice = "Meta has retired this API version; set api_version to a current one"
+            return ChannelError(f"{advice}: {detail}", lasting=True)
+        if kind == _TOO_MUCH_DATA or (error.code == 1 and "reduce the amount" in error.message):
+            return TooMuchDataError(f"Meta found the query too large: {detail}")
         if error.is_transient or error.code in _PASSING or response.is_server_error:
             return ChannelError(f"Meta failed: {detail}")
         refusal = InvalidParameterError if error.code == _INVALID_PARAMETER else RefusedError

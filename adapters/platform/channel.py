@@ -1,27 +1,27 @@
-"""The channel port on top of a `Platform`. Increments are only noted; a polling loop acts."""
+"""The channel port on top of a `Platform`. A stop acts at once; all else waits for a poll."""
 
 import asyncio
 import contextlib
-from collections.abc import AsyncIterator, Iterator, Sequence
-from datetime import timedelta
+from collections.abc import AsyncIterator, Awaitable, Callable, Sequence
+from datetime import date, timedelta
+from functools import partial
+from typing import TypeVar
 
-import structlog
-
-from adapters.platform import findings
-from adapters.platform.context import Context
-from adapters.platform.driver import Driver
-from adapters.platform.figures import read_figures
+from adapters.platform import checks
+from adapters.platform.assignments import Assignments
+from adapters.platform.context import ChannelContext
+from adapters.platform.daily.driver import DailyDriver, is_planned
+from adapters.platform.hand_back import restore
 from adapters.platform.model import Account, DayRow, Platform
-from adapters.platform.roster import Roster
+from adapters.platform.polling import Poller
+from adapters.platform.record import Record
 from adapters.platform.settings import PlatformSettings
-from adapters.platform.takeover import Takeover
 from adapters.platform.web import Web
 from allocator.ports import (
     Channel,
     ChannelError,
     Host,
     Increment,
-    InputError,
     Message,
     Mode,
     Position,
@@ -29,12 +29,13 @@ from allocator.ports import (
     UnavailableError,
 )
 
-log = structlog.get_logger()
+T = TypeVar("T")
+
 
 # After a start or a resume, so that the first write takes in the first burst of increments.
 _GATHER_SECONDS = 15
-_RETRY_SECONDS = 900
-# Meta refuses a report that is too large.
+# The longest that a stop waits on the ledger, before its pause and again after it.
+_LEDGER_SECONDS = 1
 _DAYS_PER_REPORT = 60
 
 
@@ -42,12 +43,13 @@ class PlatformChannel(Channel):
     def __init__(
         self, settings: PlatformSettings, host: Host, platform: Platform, web: Web
     ) -> None:
-        self._settings, self._host, self._platform, self._web = settings, host, platform, web
-        self._context = Context(settings, host, platform, web.gate)
-        self._roster = Roster(self._context)
-        self._lock = asyncio.Lock()
+        self.platform = platform
+        self._settings, self._host, self._web = settings, host, web
+        self._context = ChannelContext(settings, host, platform, web.limit)
+        self._assignments = Assignments(self._context)
+        self._poller = Poller(self._context, self._assignments, self._in_turn)
         self._wake = asyncio.Event()
-        self._usage: object = None
+        self._stored_calls: object = None
 
     @property
     def mode(self) -> Mode:
@@ -61,45 +63,58 @@ class PlatformChannel(Channel):
     def exclusive(self) -> bool:
         return True
 
+    @property
+    def paces_itself(self) -> bool:
+        return True
+
     def options(self) -> Sequence[str]:
         return list(self._settings.options)
+
+    def platform_ids(self) -> dict[str, str]:
+        """The option that each of the platform's ids stands for."""
+        return {object_id: name for name, object_id in self._settings.options.items()}
 
     def destination(self, option: str) -> str:
         return self._context.address(self._context.object_id(option))
 
+    def current_fault(self) -> str | None:
+        return self._poller.current_fault()
+
+    async def account_defaults(self) -> tuple[str, str]:
+        """The account's currency and time zone. They are kept, so that a restart needs no call."""
+        key = f"currency and time zone of {self.platform.address}"
+        if not (found := await self._host.recall(key)):
+            account = await self._in_turn(self.platform.account)
+            found = [account.currency, account.timezone.key]
+            await self._host.remember(key, found)
+        return found[0], found[1]
+
     async def attach(self, position: Position) -> None:
-        if driver := self._roster.find(position):
+        driver = self._assignments.find(position)
+        if driver and isinstance(driver, DailyDriver) == is_planned(position):
             driver.change_terms(position)
         else:
-            async with self._turn():
-                await self._roster.attach(position)
+            await self._in_turn(partial(self._assignments.attach, position))
         self._wake.set()
 
     async def send(self, message: Message) -> None:
-        driver = self._roster.find(message)
-        if driver and isinstance(message, Stop):
-            driver.spending = False  # at once: a poll may be about to start it
+        driver = self._assignments.find(message)
+        if isinstance(message, Stop):
+            await self._stop(message)
+        elif driver and not driver.is_news(message):
             driver.authorize(message)
-        elif driver and isinstance(message, Increment) and not driver.is_woken_by(message):
-            driver.authorize(message)
-            return
-        async with self._turn():
-            await self._roster.heed_other_replicas(self._context.object_id(message.option))
-            driver = self._roster.find(message)
-            if isinstance(message, Increment):
-                await (driver.resume(message) if driver else self._roster.claim(message))
-                self._wake.set()
-            elif driver:
-                await driver.stop()
+        else:
+            await self._in_turn(partial(self._take, message))
+            self._wake.set()
 
     async def detach(self, campaign: str) -> None:
-        async with self._lock:
-            self._roster.detach(campaign)
+        async with self._context.turns.for_stop():
+            self._assignments.detach(campaign)
 
     async def run(self) -> None:
         while True:
             with contextlib.suppress(TimeoutError):
-                async with asyncio.timeout(self._seconds_until_poll()):
+                async with asyncio.timeout(self._poller.seconds_until_due()):
                     await self._wake.wait()
             if self._wake.is_set():
                 await asyncio.sleep(min(self._settings.poll, _GATHER_SECONDS))
@@ -107,111 +122,125 @@ class PlatformChannel(Channel):
             await self.poll()
 
     async def poll(self) -> None:
-        """Read the account, report on each option, and make the writes that are due."""
-        roster = self._roster
-        surveyed = list(roster.drivers.values())
-        troubles = dict.fromkeys(roster.drivers, ChannelError("the ledger cannot be reached"))
-        with self._despite_the_ledger():
-            async with self._turn():
-                await roster.heed_other_replicas(*roster.drivers)
-                troubles = await self._survey() if roster.drivers else {}
-        # Those attached since the survey began wait for the poll that their arrival wakes.
-        for driver in sorted(surveyed, key=Driver.urgency):
-            with self._despite_the_ledger():
-                async with self._turn():
-                    if roster.find(driver.position) is driver:
-                        await driver.tend(troubles.get(driver.target.id))
+        await self._poller.poll()
 
     async def check(self, positions: Sequence[Position]) -> Sequence[str]:
-        settings, platform = self._settings, self._platform
-        account = await platform.account()
-        clock = self._context.clock(account)
-        lines = [
-            f"Signed in to {platform.address} ({account.name}): {account.currency}, "
-            f"{account.timezone}.",
-            "Live: it writes budgets and spends real money."
-            if settings.live
-            else "Preview: nothing is written until live = true.",
-        ]
-        for target in (await platform.objects(None)).values():
-            lines.append(findings.listing(platform.noun, target, settings, account))
-        takeover = Takeover(self._context)
-        drivers: dict[str, Driver] = {}
-        for position in positions:
-            if other := drivers.get(self._context.object_id(position.option)):
-                raise InputError(
-                    f"campaigns {other.position.campaign} and {position.campaign} cannot both "
-                    f"drive {other.label}"
-                )
-            driver = await takeover.driver(position, None, drivers)
-            drivers[driver.target.id] = driver
-            lines.append(driver.outlook())
-        daily = [each.position for each in drivers.values() if each.target.controls.daily]
-        risk = findings.worst_case(daily, account.currency)
-        notes = await platform.notes(clock.day())
-        return [*lines, *notes, risk if drivers else "No campaign uses this channel yet."]
+        return await checks.check(self._context, positions)
 
-    async def history(self, days: int) -> tuple[Account, list[DayRow]]:
+    async def hand_back(self, campaign: str, option: str, *, dry_run: bool = False) -> str:
+        """Restore the owner's budget and status. The stop that follows will leave them be."""
+        context, object_id = self._context, self._context.object_id(option)
+
+        async def work() -> str:
+            await self._assignments.heed_other_replicas(object_id)
+            driver = self._assignments.drivers.get(object_id)
+            record = driver.record if driver and driver.owns else await context.recall(object_id)
+            if record is None or not record.belongs_to(campaign, option):
+                return f"{context.label(object_id)} is not in this campaign's hands."
+            if not (self._settings.live or dry_run or record.handed_back):
+                raise ChannelError("a preview writes nothing: set live = true first", lasting=True)
+            line = await restore(
+                context, self._poller.backstops, object_id, record, dry_run=dry_run
+            )
+            if driver and driver.record.handed_back:
+                self._assignments.release(driver)
+            return line
+
+        return await self._in_turn(work)
+
+    def today(self, account: Account) -> date:
+        return self._context.clock(account).day()
+
+    async def history(
+        self, days: int, *, whole_account: bool = False
+    ) -> tuple[Account, list[DayRow]]:
         """The last `days` whole days of the channel's options or, with none, of the account."""
-        account = await self._platform.account()
-        today = self._context.clock(account).day()
-        names = {object_id: name for name, object_id in self._settings.options.items()}
+        account = await self.platform.account()
+        today, names = self.today(account), {} if whole_account else self.platform_ids()
         rows: list[DayRow] = []
         for back in range(days, 0, -_DAYS_PER_REPORT):
-            await asyncio.sleep(self._web.gate.slowed_seconds())
+            await asyncio.sleep(self._web.limit.slowed_seconds())
             until = today - timedelta(max(1, back - _DAYS_PER_REPORT + 1))
-            rows += await self._platform.days(names or None, today - timedelta(back), until)
+            rows += await self.platform.days(names or None, today - timedelta(back), until)
         return account, [row._replace(name=names.get(row.id, row.name)) for row in rows]
 
     async def close(self) -> None:
         await self._web.close()
 
-    @contextlib.asynccontextmanager
-    async def _turn(self) -> AsyncIterator[None]:
-        """Calls take turns, so that no reading is older than a write. Their count is kept."""
-        gate, key = self._web.gate, f"calls by {self._host.replica or 'the daemon'}"
-        async with self._lock:
-            if self._usage is None:
-                gate.load(await self._host.recall(key) or {})
-                self._usage = gate.dump()
-            try:
-                yield
-            finally:
-                if (usage := gate.dump()) != self._usage:
-                    await self._host.remember(key, usage)
-                    self._usage = usage
+    async def _take(self, increment: Increment) -> None:
+        await self._assignments.heed_other_replicas(self._context.object_id(increment.option))
+        await self._assignments.take(increment)
 
-    @contextlib.contextmanager
-    def _despite_the_ledger(self) -> Iterator[None]:
-        """Daily budgets run on while the ledger is away, so each must still get its pause."""
+    async def _stop(self, stop: Stop) -> None:
+        """Needs no attach and no ledger. Where it cannot learn whose the object is, it pauses."""
+        context, assignments = self._context, self._assignments
+        object_id, stored = context.object_id(stop.option), None
+        if driver := assignments.find(stop):
+            driver.spending = False  # at once: a poll may be about to start it
+            driver.authorize(stop)
+        if not self._settings.live or assignments.is_waiting(stop):
+            return
+        if not (driver and driver.owns) or self._host.replica:
+            async with _if_the_ledger_answers():
+                stored = await context.recall(object_id)
+        holder = assignments.drivers.get(object_id)
+        if _is_someone_elses(stored or (holder.record if holder else None), stop):
+            return
         try:
+            async with context.turns.for_stop():
+                driver = assignments.find(stop)
+                if isinstance(driver, DailyDriver) and not driver.owns:
+                    assignments.promote(driver, stored)
+                if driver:
+                    await driver.stop()
+                elif not assignments.is_waiting(stop):
+                    await context.pause(object_id)
+        finally:
+            async with _if_the_ledger_answers():
+                if driver:
+                    await driver.save()
+                await self._store_calls()
+        if not driver and stored and stored.belongs_to(stop.campaign, stop.option):
+            stored.release(self._host.now())
+            async with _if_the_ledger_answers():
+                await context.remember(object_id, stored)
+
+    async def _in_turn(self, work: Callable[[], Awaitable[T]]) -> T:
+        """The count of calls is kept around each turn, so that restarts keep to the limits too."""
+
+        async def counted() -> T:
+            with contextlib.suppress(UnavailableError):
+                await self._store_calls()
+            return await work()
+
+        try:
+            return await self._context.turns.routine(counted)
+        finally:
+            async with _if_the_ledger_answers():
+                await self._store_calls()
+
+    async def _store_calls(self) -> None:
+        limit, key = self._web.limit, f"calls by {self._host.replica or 'the daemon'}"
+        if self._stored_calls is None:
+            stored = await self._host.recall(key) or {}
+            if self._stored_calls is None:
+                limit.load(stored)
+                self._stored_calls = stored or limit.dump()
+        if (calls := limit.dump()) != self._stored_calls:
+            await self._host.remember(key, calls)
+            self._stored_calls = calls
+
+
+def _is_someone_elses(record: Record | None, stop: Stop) -> bool:
+    if record is None:
+        return False
+    if record.campaign == stop.campaign:
+        return record.handed_back
+    return record.funded and not record.released
+
+
+@contextlib.asynccontextmanager
+async def _if_the_ledger_answers() -> AsyncIterator[None]:
+    with contextlib.suppress(UnavailableError, TimeoutError):
+        async with asyncio.timeout(_LEDGER_SECONDS):
             yield
-        except UnavailableError as error:
-            log.warning("ledger unavailable", channel=self._host.name, reason=str(error))
-
-    async def _survey(self) -> dict[str, ChannelError]:
-        """Bring every record up to date. Returns why not, for those that are not."""
-        drivers = self._roster.drivers
-        try:
-            if wait := self._web.gate.slowed_seconds():
-                raise ChannelError(f"{self._web.platform} is limiting calls for now", wait)
-            targets = await self._platform.objects(drivers)
-            for key in drivers.keys() & targets.keys():
-                await drivers[key].observe(targets[key])
-            clock = next(iter(drivers.values())).clock
-            records = {key: each.record for key, each in drivers.items()}
-            figures = await read_figures(self._platform, records, clock)
-        except ChannelError as error:
-            log.warning("poll failed", channel=self._host.name, reason=str(error))
-            return dict.fromkeys(drivers, error)
-        return {
-            key: ChannelError(f"{driver.label} is missing from the platform's answer")
-            for key, driver in drivers.items()
-            if key not in targets or not driver.record.take(figures[key])
-        }
-
-    def _seconds_until_poll(self) -> float:
-        """Work that a limit broke off goes on as soon as the limit lifts."""
-        poll = self._settings.poll
-        held = self._web.gate.slowed_seconds()
-        return min(held + 1, max(poll, _RETRY_SECONDS)) if held else poll

@@ -1,28 +1,34 @@
 """What the drivers of one channel share."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 from msgspec import convert, to_builtins
 
-from adapters.platform.gate import Gate
-from adapters.platform.model import Account, Platform
-from adapters.platform.record import Clock, Record
+from adapters.platform.clock import AccountClock
+from adapters.platform.model import Account, Platform, RefusedError
+from adapters.platform.rate_limit import RateLimit
+from adapters.platform.record import Record
 from adapters.platform.settings import PlatformSettings
-from allocator.ports import Host, InputError
+from adapters.platform.turns import Turns
+from allocator.ports import ChannelError, Host, InputError
 
 
 @dataclass(frozen=True)
-class Context:
+class ChannelContext:
     settings: PlatformSettings
     host: Host
     platform: Platform
-    gate: Gate
+    limit: RateLimit
+    turns: Turns = field(default_factory=Turns)
 
-    def clock(self, account: Account) -> Clock:
-        return Clock(self.host.now(), account.timezone, self.settings.reporting_lag)
+    def clock(self, account: Account) -> AccountClock:
+        return AccountClock(self.host.now(), account.timezone, self.settings.reporting_lag)
+
+    def label(self, object_id: str) -> str:
+        return f"{self.platform.noun} {object_id}"
 
     def address(self, object_id: str) -> str:
-        return f"{self.platform.noun} {object_id} of {self.platform.address}"
+        return f"{self.label(object_id)} of {self.platform.address}"
 
     def object_id(self, option: str) -> str:
         if option not in self.settings.options:
@@ -35,3 +41,18 @@ class Context:
 
     async def remember(self, object_id: str, record: Record) -> None:
         await self.host.remember(self.address(object_id), to_builtins(record, str_keys=True))
+
+    async def pause(self, object_id: str, *, may_be_active: bool = True) -> None:
+        """Returns once the platform shows it paused. It needs no ledger, and no earlier call."""
+        platform, refusal = self.platform, None
+        with self.limit.pausing():
+            if not (may_be_active or await platform.is_active(object_id)):
+                return
+            try:
+                await platform.set_active(object_id, False)
+            except RefusedError as error:
+                # One that was deleted refuses every write, and spends nothing.
+                refusal = error
+            if await platform.is_active(object_id):
+                unread = f"{self.label(object_id)} does not read back as paused"
+                raise refusal or ChannelError(unread)

@@ -5,7 +5,7 @@ from ipaddress import ip_address
 from typing import Annotated, Literal
 
 import httpx
-from pydantic import AfterValidator, BeforeValidator, SecretStr, StrictBool, field_validator
+from pydantic import AfterValidator, BeforeValidator, Field, SecretStr, StrictBool, field_validator
 
 from allocator.ports import Duration, InputError, Name, Secret, Settings
 
@@ -65,9 +65,15 @@ class PlatformSettings(Settings):
     live: StrictBool = False
     allow_daily_budgets: StrictBool = False
     conversions: Literal["reports", "webhooks"] = "reports"
+    # Of a daily budget. A smaller change is not worth unsettling the platform's delivery.
+    min_change: Annotated[float, Field(ge=0, le=1)] = 0.05
     poll: Wait = 15 * 60.0
     reporting_lag: Wait
     base_url: Endpoint
+
+    @property
+    def sets_spend_caps(self) -> bool:
+        return False
 
     @field_validator("options")
     @classmethod

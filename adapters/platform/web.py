@@ -9,7 +9,7 @@ import httpx
 import msgspec
 
 from adapters.common.retry_after import retry_after_seconds
-from adapters.platform.gate import Gate
+from adapters.platform.rate_limit import RateLimit
 from adapters.platform.settings import is_loopback
 from allocator.ports import ChannelError, InputError, Micros, to_micros
 
@@ -21,9 +21,11 @@ _LONGEST_HOLD_SECONDS = 24 * 3600
 
 
 class Web:
-    def __init__(self, platform: str, base_url: str, gate: Gate, now: Callable[[], float]) -> None:
+    def __init__(
+        self, platform: str, base_url: str, limit: RateLimit, now: Callable[[], float]
+    ) -> None:
         self.platform = platform
-        self.gate = gate
+        self.limit = limit
         self.now = now
         self._use_proxies = not is_loopback(base_url)
         self._secrets: dict[str, str] = {}
@@ -42,10 +44,10 @@ class Web:
         self, method: str, url: str, counted: bool = False, **request: Any
     ) -> httpx.Response:
         """A `counted` call uses up one of the day's quota, whatever its answer."""
-        if wait := self.gate.closed_seconds():
+        if wait := self.limit.wait_seconds():
             raise ChannelError(f"{self.platform} is limiting calls for now", wait)
         if counted:
-            self.gate.count_call()
+            self.limit.count_call()
         if self._client is None:
             self._client = httpx.AsyncClient(timeout=_TIMEOUT_SECONDS, trust_env=self._use_proxies)
         try:
@@ -62,9 +64,9 @@ class Web:
 
     def throttled(self, response: httpx.Response, detail: str, seconds: float) -> ChannelError:
         asked = retry_after_seconds(response.headers.get("retry-after"), self.now())
-        self.gate.close_for(max(bounded(seconds), asked or 0))
+        self.limit.close_for(max(bounded(seconds), asked or 0))
         message = f"{self.platform} is limiting calls: {self.quote(detail)}"
-        return ChannelError(message, self.gate.closed_seconds())
+        return ChannelError(message, self.limit.closed_seconds())
 
     def unreadable(self, what: str) -> ChannelError:
         return ChannelError(f"{self.platform} sent {what} that cannot be read")

@@ -1,22 +1,19 @@
 """An ad platform's history, fetched through a channel of the config file."""
 
 import asyncio
-import time
 from collections import Counter, defaultdict
 from collections.abc import Sequence
 from datetime import datetime
 from pathlib import Path
-from types import SimpleNamespace
-from typing import cast
 
 from adapters.platform.channel import PlatformChannel
 from adapters.platform.model import HISTORY_DAYS, Account, DayRow
+from adapters.platform.overview import reader
 from adapters.reports import History, Period
 from allocator.cli.config import check_config
 from allocator.cli.config_file import load_keys
 from allocator.core.errors import InputError
 from allocator.plugins import find_channel
-from allocator.ports import Host
 
 
 def pull_history(config: Path, channel: str, days: int) -> History:
@@ -40,12 +37,9 @@ def _build(config: Path, name: str) -> PlatformChannel:
     # Only this table is checked, so that no other secret need be set.
     channels = check_config({"channels": {name: tables[name]}}, config.absolute().parent).channels
     kind = find_channel(channels[name].type)
-    # Reading needs only a name and a clock, so no ledger is opened.
-    host = cast("Host", SimpleNamespace(name=name, now=time.time))
-    channel = kind(channels[name].settings, host)
-    if not isinstance(channel, PlatformChannel):
+    if not issubclass(kind, PlatformChannel):
         raise InputError(f"{name} is not a meta or google channel", "--channel")
-    return channel
+    return reader(kind, channels[name].settings, name)
 
 
 async def _fetch(channel: PlatformChannel, days: int) -> tuple[Account, list[DayRow]]:
@@ -59,10 +53,11 @@ def _periods(rows: Sequence[DayRow]) -> dict[str, list[Period]]:
     """Two ad sets may share a name, and are then told apart by id."""
     names = {row.id: row.name for row in rows}
     uses = Counter(names.values())
-    periods = defaultdict(list)
+    periods, has_value = defaultdict(list), any(row.totals.value for row in rows)
     for row in rows:
         name = names[row.id]
         option = name if name and uses[name] == 1 else f"{name} ({row.id})".strip()
         start = datetime.combine(row.day, datetime.min.time())
-        periods[option].append(Period(start, row.totals.spent, row.totals.conversions))
+        value = row.totals.value if has_value else None
+        periods[option].append(Period(start, row.totals.spent, row.totals.conversions, value))
     return periods

@@ -14,23 +14,68 @@ from allocator.ports import ONE
 HOUR, DAY = 3600, 86400
 # Every time zone's midnight falls on one of these.
 STEP = 900
+# Neither platform says what restarts its bid learning, or at what cost. We assume that a pause,
+# or a budget edit of over a fifth, costs a quarter of the conversions for four days.
+LARGE_EDIT, RELEARNING_LOSS, RELEARNING_SECONDS = 0.2, 0.25, 4 * DAY
 
 
 @dataclass
+class Response:
+    """An audience that renews daily: `usual` spend buys conversions at `cpa`, and more buys them
+    as its `power`. `wander` gives each date's multiple, and `delay` is the mean time to convert."""
+
+    usual: float
+    cpa: float
+    power: float
+    wander: object = lambda day: 1.0
+    delay: float = DAY / 2
+
+    def expected(self, spend, day):
+        return self.wander(day) * self.usual / self.cpa * (spend / ONE / self.usual) ** self.power
+
+
+@dataclass(eq=False)
+class Parent:
+    """A Meta campaign above its ad sets. With a budget, it shares that out among them."""
+
+    id: str
+    daily: int | None = None
+    total: int | None = None
+    cap: int | None = None
+    ads: list = field(default_factory=list)
+    extra: dict = field(default_factory=dict)
+
+    @property
+    def billed(self):
+        return sum(ad.billed for ad in self.ads)
+
+
+@dataclass(eq=False)
 class Ad:
-    """An ad set or a campaign. `total` is a lifetime budget, and `cap` a limit on `daily`."""
+    """An ad set or a campaign. `total` is a lifetime budget, and `cap` a limit on all its spend.
+
+    Under a parent's budget it has neither budget, and draws on that by `weight`, up to `cap` or
+    `daily_limit`. It spends `appetite` times its budget, and never over `demand` in a day.
+    """
 
     id: str
     name: str
     total: int | None = None
     daily: int | None = None
     cap: int | None = None
+    daily_limit: int | None = None
     active: bool = False
     starts_at: float = 0.0
     ends_at: float | None = None
     removed: bool = False
-    # The marginal cost of each conversion.
+    parent: Parent | None = None
+    weight: float = 1.0
+    appetite: float = 1.0
+    demand: int | None = None
+    # The marginal cost of each conversion, unless it has a `response`.
     costs: object = field(default_factory=lambda: repeat(5 * ONE))
+    response: Response | None = None
+    order_value: int = 0
     # Anything else that the platform says of it, in the platform's own terms.
     extra: dict = field(default_factory=dict)
 
@@ -41,15 +86,21 @@ class Ad:
         self.by_day = defaultdict(int)
         self.peaks = defaultdict(int)
         self.reported = defaultdict(lambda: [0, 0])
+        self.reported_hours = defaultdict(lambda: [0, 0])
+        # What each day's spend should bring, free of chance.
+        self.expected = defaultdict(float)
+        self.relearns_until = 0.0
         self.fraction = 0.0
+        self.parent = self.parent or Parent(f"7{self.id}")
+        self.parent.ads.append(self)
 
 
 class Market:
     """An `eager` market bills at once all that its rules allow: the worst case."""
 
-    def __init__(self, now, *, timezone, step, overdelivery, lag, eager, restates, seed):
+    def __init__(self, now, *, timezone, step, overdelivery, lag, by_click, eager, restates, seed):
         self.now, self.zone = now, ZoneInfo(timezone)
-        self.step, self.overdelivery, self.lag = step, overdelivery, lag
+        self.step, self.overdelivery, self.lag, self.by_click = step, overdelivery, lag, by_click
         self.eager, self.restates = eager, restates
         self.ads = {}
         self._seed, self._random = seed, Random(seed)
@@ -67,17 +118,26 @@ class Market:
             ad.reported[day] = [spent_before, conversions_before]
         return ad
 
+    def run_the_past(self, days):
+        """Give the ads that are there a history, as if they had run like this for so long."""
+        self._at = self.now() - days * DAY
+        self.advance(stride=6 * HOUR)
+
     def day(self, at):
         return datetime.fromtimestamp(at, self.zone).date()
 
     def edit(self, ad, **changes):
         self.advance()
-        today = self.day(self._at)
-        ad.peaks[today] = max(ad.peaks[today], ad.daily or 0, changes.get("daily") or 0)
+        if isinstance(ad, Ad):
+            today, new = self.day(self._at), changes.get("daily", ad.daily)
+            ad.peaks[today] = max(ad.peaks[today], ad.daily or 0, new or 0)
+            is_large = ad.daily and new and abs(new - ad.daily) > LARGE_EDIT * ad.daily + 1
+            if is_large or (changes.get("active") and not ad.active):
+                ad.relearns_until = self._at + RELEARNING_SECONDS
         vars(ad).update(changes)
 
-    def restate(self, ad, day, spend=0, conversions=0):
-        self._tell(self._at, ad, day, spend, conversions)
+    def restate(self, ad, day, spend=0, conversions=0, hour=0):
+        self._tell(self._at, ad, (day, hour), spend, conversions)
         self.advance()
 
     def rows(self, ad, since, until, by_day):
@@ -87,36 +147,70 @@ class Market:
             return rows
         return [(since, sum(row[1] for row in rows), sum(row[2] for row in rows))]
 
-    def advance(self):
+    def advance(self, stride=STEP):
         now = self.now()
         while self._at < now:
             until = min(now, (self._at // STEP + 1) * STEP)
-            day = self.day(self._at)
+            slot = self._slot(self._at)
+            if until + stride - STEP <= now and self.day(until + stride - STEP - 1) == slot[0]:
+                until += stride - STEP
             for ad in self.ads.values():
-                if ad.active and (ad.ends_at is None or self._at < ad.ends_at):
-                    self._deliver(ad, day, until)
+                if self._is_running(ad):
+                    self._deliver(ad, slot, until)
             self._at = until
         while self._news and self._news[0][0] <= now:
-            _, _, ad, day, spend, conversions = heapq.heappop(self._news)
-            ad.reported[day][0] += spend
-            ad.reported[day][1] += conversions
+            _, _, ad, slot, spend, conversions = heapq.heappop(self._news)
+            for figures in (ad.reported[slot[0]], ad.reported_hours[slot]):
+                figures[0] += spend
+                figures[1] += conversions
             ad.billed += min(spend, 0)
 
-    def _deliver(self, ad, day, until):
+    def _slot(self, at):
+        moment = datetime.fromtimestamp(at, self.zone)
+        return moment.date(), moment.hour
+
+    def _is_running(self, ad):
+        return ad.active and (ad.ends_at is None or self._at < ad.ends_at)
+
+    def _deliver(self, ad, slot, until):
+        day, parent = slot[0], ad.parent
         if ad.total is not None:
             room = ad.total - ad.billed
             rate = room / max(ad.ends_at - self._at, STEP)
+        elif ad.daily is None and (parent.daily or parent.total):
+            room, rate = self._share_of_parent(ad, day)
         else:
             ad.peaks[day] = max(ad.peaks[day], ad.daily)
             room = int(self.overdelivery * ad.peaks[day]) - ad.by_day[day]
             rate = ad.daily / DAY
-        if ad.cap is not None:
-            room = min(room, ad.cap - ad.billed)
-        wanted = ad.fraction + rate * self._mood(ad, day) * (until - self._at)
+        for limit, used in ((ad.cap, ad.billed), (ad.demand, ad.by_day[day])):
+            room = room if limit is None else min(room, limit - used)
+        if parent.cap is not None:
+            room = min(room, parent.cap - parent.billed)
+        wanted = ad.fraction + rate * ad.appetite * self._mood(ad, day) * (until - self._at)
         ad.fraction = wanted % self.step
         spend = int(room if self.eager else min(room, wanted)) // self.step * self.step
         if spend > 0:
-            self._bill(ad, day, until, spend)
+            self._bill(ad, slot, until, spend)
+
+    def _share_of_parent(self, ad, day):
+        """What one ad set may not spend goes to the others."""
+        parent = ad.parent
+        if parent.total:
+            room = parent.total - parent.billed
+            money = room * DAY / max(ad.ends_at - self._at, STEP)
+        else:
+            money = parent.daily
+            room = self.overdelivery * money - sum(each.by_day[day] for each in parent.ads)
+        running = [each for each in parent.ads if self._is_running(each)]
+        running.sort(key=lambda each: (each.daily_limit or math.inf) / each.weight)
+        for index, each in enumerate(running):
+            share = money * each.weight / sum(rest.weight for rest in running[index:])
+            share = min(share, each.daily_limit or math.inf)
+            money -= share
+            if each is ad:
+                break
+        return min(room, (ad.daily_limit or math.inf) - ad.by_day[day]), share / DAY
 
     def _mood(self, ad, day):
         """Most days run near their budget, and one in five as far over it as they may."""
@@ -126,26 +220,42 @@ class Market:
             self._moods[ad.id, day] = self.overdelivery if busy else random.uniform(0.6, 1.1)
         return self._moods[ad.id, day]
 
-    def _bill(self, ad, day, at, spend):
-        random = self._random
+    def _bill(self, ad, slot, at, spend):
+        random, day = self._random, slot[0]
         ad.billed += spend
         ad.by_day[day] += spend
         shown_at = math.floor((at + self.lag) / STEP) * STEP if self.lag else at
-        self._tell(shown_at, ad, day, spend, 0)
+        self._tell(shown_at, ad, slot, spend, 0)
         if self.restates and random.random() < 0.01:
-            self._tell(shown_at + DAY, ad, day, -spend, 0)  # invalid clicks, refunded
-        ad.until_conversion -= spend
+            self._tell(shown_at + DAY, ad, slot, -spend, 0)  # invalid clicks, refunded
+        if ad.response:
+            after, before = (ad.response.expected(ad.by_day[day] - n, day) for n in (0, spend))
+            expected = (after - before) * (1 - RELEARNING_LOSS * (at < ad.relearns_until))
+            ad.expected[day] += expected
+            ad.until_conversion -= expected * 5 * ONE
+        else:
+            ad.until_conversion -= spend
         while ad.until_conversion <= 0:
-            ad.until_conversion += next(ad.costs)
-            if not self.restates:
-                self._tell(shown_at, ad, day, 0, ONE)
-                continue
-            # Attribution comes late and in parts, and is sometimes taken back.
-            first = shown_at + random.expovariate(1 / (2 * HOUR))
-            self._tell(first, ad, day, 0, 750_000)
-            self._tell(first + random.uniform(0, 12 * HOUR), ad, day, 0, 250_000)
-            if random.random() < 0.02:
-                self._tell(first + 2 * DAY, ad, day, 0, -ONE)
+            ad.until_conversion += (
+                random.expovariate(1) * 5 * ONE if ad.response else next(ad.costs)
+            )
+            self._convert(ad, slot, at, shown_at)
 
-    def _tell(self, at, ad, day, spend, conversions):
-        heapq.heappush(self._news, (at, next(self._order), ad, day, spend, conversions))
+    def _convert(self, ad, slot, at, shown_at):
+        random, delay = self._random, 0.0
+        if ad.response or self.restates:
+            delay = random.expovariate(1 / (ad.response.delay if ad.response else 2 * HOUR))
+        if delay and not self.by_click:
+            slot = self._slot(at + delay)
+        first = shown_at + delay
+        if not self.restates:
+            self._tell(first, ad, slot, 0, ONE)
+            return
+        # Attribution comes in parts, and is sometimes taken back.
+        self._tell(first, ad, slot, 0, 750_000)
+        self._tell(first + random.uniform(0, 12 * HOUR), ad, slot, 0, 250_000)
+        if random.random() < 0.02:
+            self._tell(first + 2 * DAY, ad, slot, 0, -ONE)
+
+    def _tell(self, at, ad, slot, spend, conversions):
+        heapq.heappush(self._news, (at, next(self._order), ad, slot, spend, conversions))

@@ -31,14 +31,20 @@ class StandIn:
             step=self.step(currency),
             overdelivery=self.overdelivery,
             lag=self.lag if lag is None else lag,
+            by_click=self.dates_by_click,
             **{"eager": False, "restates": False, "seed": 0} | market,
         )
         self.ads = self.market.ads
         self.url = "http://127.0.0.1:9"
         self.exchanges, self.writes, self.broken = [], [], []
+        # What each of `writes` wrote over.
+        self.replaced = []
         # `(request, answer) -> response`, to spoil what the platform would have said.
         self.tamper = None
         self.reports_are_empty = False
+        # Anything else that the platform says of the account, in its own terms.
+        self.account = {}
+        self.may_write = True
         self._blocked_until, self._told_of_block = 0.0, False
         self._lock = threading.Lock()
 
@@ -74,14 +80,13 @@ class StandIn:
         return Refusal(response)
 
     def write(self, ad, **changes):
+        self.replaced.append({name: getattr(ad, name) for name in changes})
         self.market.edit(ad, **changes)
         self.writes.append((self.now(), ad.id, changes))
 
     @contextmanager
     def in_process(self):
-        """Without sockets, which a virtual clock cannot wait on."""
-        client = partial(httpx.AsyncClient, transport=httpx.MockTransport(self.handle))
-        with patch("httpx.AsyncClient", client):
+        with in_process(self):
             yield self
 
     @contextmanager
@@ -95,6 +100,20 @@ class StandIn:
             finally:
                 server.shutdown()
                 thread.join()
+
+
+@contextmanager
+def in_process(*servers):
+    """Without sockets, which a virtual clock cannot wait on. At most one of each platform."""
+    by_type = {server.type: server for server in servers}
+
+    def handle(request):
+        is_google = request.url.path == "/token" or "/customers/" in request.url.path
+        return by_type.get("google" if is_google else "meta", servers[0]).handle(request)
+
+    client = partial(httpx.AsyncClient, transport=httpx.MockTransport(handle))
+    with patch("httpx.AsyncClient", client):
+        yield
 
 
 class _Handler(BaseHTTPRequestHandler):

@@ -54,7 +54,7 @@ def test_check_lists_what_it_can_drive_and_the_worst_case(kind, server, tmp_path
     for line in (
         "Preview: nothing is written",
         "ad set 101 (warm) can be driven: paused, lifetime_budget 90000.00 USD",
-        "ad set 103 ([bold]always on) cannot be driven: it has only a daily budget",
+        "ad set 103 ([bold]always on) can be driven by a campaign with a period or an end",
         "spring/cold drives ad set 102",
         "Conversions are Meta's purchase actions",
         "Worst-case overspend: 0.00 USD",

@@ -38,7 +38,8 @@ async def test_micros_are_rounded_down_to_the_billable_unit(bench, currency, mic
 @pytest.mark.parametrize(
     ("extra", "reason"),
     [
-        ({"campaign_budget.explicitly_shared": True}, "shared"),
+        ({"campaign.advertising_channel_type": "VIDEO"}, "neither change nor pause a Video"),
+        ({"campaign.experiment_type": "EXPERIMENT"}, "a trial"),
         ({"campaign_budget.reference_count": 2}, "shared"),
         ({"campaign_budget.type": "FIXED_CPA"}, "more than twice"),
     ],
@@ -56,7 +57,7 @@ async def test_a_budget_that_becomes_shared_is_not_written_again(bench):
     await b.start()
     await b.give(100)
     await b.poll()
-    ad.extra = {"campaign_budget.explicitly_shared": True}
+    ad.extra = {"campaign_budget.reference_count": 2}
     await b.give(100)
     await b.poll()
     assert (ad.total, ad.active) == (100 * ONE, False)

@@ -7,6 +7,7 @@ from urllib.parse import parse_qsl
 
 import pytest
 
+from adapters.meta.budgets import FIELDS
 from allocator.ports import ONE, ChannelError
 from tests.platforms.market import HOUR
 
@@ -109,7 +110,7 @@ def through_the_sdk(api, level, method, path, params):
     kind = AdAccount if node.startswith("act_") else AdSet if level == "ad_set" else Campaign
     target = kind(node, api=api)
     typed = {k: json.loads(v) if v[0] in "[{" else v for k, v in params.items()}
-    fields = typed.pop("fields").split(",") if "fields" in typed else None
+    fields = re.findall(r"\w+(?:\{.*?\})?", typed.pop("fields")) if "fields" in typed else None
     if method == "POST":
         return [target.api_update(params=typed)]
     if not edge:
@@ -135,6 +136,7 @@ async def test_metas_sdk_sends_what_we_send_and_reads_the_replies(bench, kind, m
     pages = []
     for call in first_pages:
         b.market.edit(b.server.ads["101"], active=False)
+        b.server.ads["101"].billed = 0  # so that a spend cap's floor has not risen since
         b.wait(HOUR)
         start = len(b.server.exchanges)
         objects = through_the_sdk(api, b.server.level, *call)
@@ -145,6 +147,7 @@ async def test_metas_sdk_sends_what_we_send_and_reads_the_replies(bench, kind, m
             if isinstance(each, AdsInsights):
                 assert float(each["spend"]) > 0
     assert max(pages) > 1 and sum(method == "POST" for method, *_ in first_pages) >= 3
-    assert "is_adset_budget_sharing_enabled" in Campaign._field_types
+    nested = re.search(r"\{(.*)\}", FIELDS["ad_set"])[1]
+    assert {*nested.split(",")} <= {*Campaign._field_types}
     # The SDK sends a nested field as it is, but has no schema for one.
-    assert [c for c in complaints if "campaign{is_adset_budget_sharing_enabled}" not in c] == []
+    assert [c for c in complaints if nested not in c] == []

@@ -1,4 +1,4 @@
-"""Which write comes next, so that the platform can never bill more than is authorized. Pure.
+"""The budget to have, so that the platform can never bill more than is authorized. Pure.
 
 A total budget or spend cap is kept at other people's spend plus the authorized total. A daily
 budget bounds only its own day, so the authorized total must cover the settled days as reported,
@@ -11,37 +11,23 @@ from typing import NamedTuple
 
 from msgspec.structs import replace
 
+from adapters.platform.clock import AccountClock
 from adapters.platform.model import AdObject, Controls
-from adapters.platform.record import Clock, Day, Record
+from adapters.platform.record import DayPeak, Record
 from allocator.ports import Micros
 
-# An hour, and a margin for the platform's clock and for the request's time on the way.
-CHANGE_WINDOW_SECONDS = 3720
 # A smaller raise would unsettle the platform's own pacing and buy next to nothing.
 _WORTH_RAISING = Fraction(1, 10)
 
 
-class Pace(NamedTuple):
+class CeilingBudget(NamedTuple):
     """One option at one moment. `step` is the currency's smallest billable amount."""
 
     record: Record
     target: AdObject
     authorized: Micros
     step: Micros
-    clock: Clock
-
-    def next_write(self, may_run: bool, may_change: bool) -> Controls | None:
-        """One change at a time, in an order that is safe to break off: pause, amount, start."""
-        record, known = self.record, self.record.known
-        if record.released:
-            return None
-        may_run = may_run and record.started and not record.edit
-        wanted = self.wanted(may_change) if may_run else replace(known, active=False)
-        if record.may_be_active and not wanted.active:
-            return replace(known, active=False)
-        if wanted.amount != known.amount:
-            return replace(known, amount=wanted.amount)
-        return wanted if wanted.active and not known.active else None
+    clock: AccountClock
 
     def wanted(self, may_change: bool = True) -> Controls:
         """The controls that spend as much as is safe."""
@@ -55,6 +41,8 @@ class Pace(NamedTuple):
         if record.known.daily:
             return math.ceil(2 * self.target.overdelivery * self._minimum())
         amount = record.known.amount
+        if self.target.headroom:
+            return self.target.headroom
         if amount == record.written and amount >= self._minimum():
             return 0
         lowest = max(self._minimum(), min(self._lowest_total(), amount))
@@ -68,7 +56,7 @@ class Pace(NamedTuple):
         else:
             worth = limit - amount >= (amount - record.lifetime) * _WORTH_RAISING
             change = worth and limit >= self._minimum()
-        if change and may_change:
+        if change and may_change and limit >= self._spent_at_most() + self.target.headroom:
             return replace(record.known, amount=limit, active=True)
         # Our own ceiling exceeds the limit only once earlier spend is refunded. If it cannot be
         # lowered it may stand: the account's bill is no higher, and the next raise absorbs it.
@@ -76,7 +64,7 @@ class Pace(NamedTuple):
 
     def _daily(self, may_change: bool) -> Controls:
         record, clock, factor = self.record, self.clock, self.target.overdelivery
-        known, today = record.known, record.days.get(clock.day(), Day())
+        known, today = record.known, record.days.get(clock.day(), DayPeak())
         peak = max(today.peak, known.amount)
         used_today = factor * peak if today.ran else 0
         past = record.ours_settled + sum(
@@ -99,6 +87,15 @@ class Pace(NamedTuple):
         amount = limit if may_change and worth and limit >= self._minimum() else known.amount
         return replace(known, amount=amount, active=amount <= limit)
 
+    def _spent_at_most(self) -> Micros:
+        """A floor is judged on what is really spent, which runs ahead of the reports."""
+        record, amount = self.record, self.record.known.amount
+        if not (self.target.headroom and record.known.active):
+            return record.lifetime if self.target.headroom else 0
+        # Soon after a write all that it added may be gone. Later, the reports show the pace.
+        is_fresh = self.clock.now < record.pending_at + self.clock.lag
+        return max(record.lifetime, amount if is_fresh else (amount + record.lifetime) // 2)
+
     def _minimum(self) -> Micros:
         return self._round_up(max(self.target.minimum, self.record.learnt_minimum, self.step))
 
@@ -111,10 +108,3 @@ class Pace(NamedTuple):
 
     def _round_up(self, amount: Micros | Fraction) -> Micros:
         return -self._round_down(-amount)
-
-
-def may_change_amount(record: Record, now: float, changes_per_hour: int) -> bool:
-    """Not past the hourly limit, nor soon after a refusal, nor while a write is in doubt."""
-    recent = sum(at > now - CHANGE_WINDOW_SECONDS for at in record.changed_at)
-    refused = record.refusal is not None and now < record.refused_at + CHANGE_WINDOW_SECONDS
-    return recent < changes_per_hour and not refused and not record.pending

@@ -1,0 +1,171 @@
+"""Turns the money that a plan wants spent today into the amount to write. Pure."""
+
+import math
+from datetime import date
+from typing import NamedTuple
+
+from msgspec.structs import replace
+
+from adapters.platform.clock import DAY_SECONDS, ONE_DAY
+from adapters.platform.daily.claim import Claim, spending_days
+from adapters.platform.daily.history import DailyOrder
+from adapters.platform.model import Controls
+from allocator.ports import Micros, Schedule
+
+# The poll that may cut tomorrow's budget falls within this long of midnight.
+EVENING_SECONDS = 900
+# Rounding moves a plan by this much, even one that waits for approval.
+_SAME_PLAN = 0.01
+# `max_change` lets any option move by 1% of the day's money, so such a fall is still routine.
+_ROUTINE_FALL = 0.015
+# An object that spends little of its budget may start to spend it all.
+_MOST_TIMES_THE_PLAN = 2
+
+
+class DailyBudget(NamedTuple):
+    """`standing` is what it spends in a day as it is, and `step` the currency's smallest amount."""
+
+    claim: Claim
+    schedule: Schedule
+    standing: Micros
+    step: Micros
+    min_change: float
+    poll_seconds: float
+
+    def decided(self) -> DailyOrder:
+        """The order with its amount, which is chosen once and then only ever cut by a cap."""
+        order, before = self.claim.order, self.claim.history.previous
+        known = self.claim.record.known
+        is_same_day = before is not None and before.day == order.day
+        base = before.base if before and is_same_day else known.amount
+        anchor, goal = (before.anchor, before.goal) if before else (self.standing, known.amount)
+        is_same = abs(order.spend - anchor) <= _SAME_PLAN * anchor
+        if not known.daily:
+            is_kept = before is not None and is_same_day and is_same
+            amount = min(known.amount, self._total_limit()) if is_kept else self._total()
+        elif before and is_same_day and is_same and order.daily_cap == before.daily_cap:
+            amount = known.amount if before.amount is None else before.amount
+        else:
+            goal = goal if is_same else self._goal()
+            amount = self._step_toward(goal, base, anchor)
+        anchor = anchor if is_same else order.spend
+        return replace(order, amount=amount, base=base, goal=goal, anchor=anchor)
+
+    def capped(self) -> Micros:
+        """The decided amount, or less if a worst day would no longer fit."""
+        claim, clock = self.claim, self.claim.clock
+        known, today = claim.record.known, clock.day()
+        amount = known.amount if claim.order.amount is None else claim.order.amount
+        if not known.daily or today > claim.order.last or claim.history.read_at is None:
+            return amount
+        limit, tomorrow = claim.limit(today), today + ONE_DAY
+        runs_tomorrow = (
+            tomorrow <= claim.order.last and tomorrow.weekday() in self.schedule.weekdays
+        )
+        if runs_tomorrow and clock.seconds_to_midnight <= EVENING_SECONDS:
+            limit = min(limit, claim.limit(tomorrow))
+        return amount if self._in_effect(amount) <= limit else self._round_down(limit)
+
+    def wanted(self, may_change: bool) -> Controls:
+        claim, known = self.claim, self.claim.record.known
+        amount = self.capped()
+        is_too_low = amount < min(self._minimum(), known.amount)
+        if is_too_low or not self._is_a_day_to_run() or self.must_rest():
+            return replace(known, active=False)
+        if may_change:
+            return replace(known, amount=amount, active=known.active or self._is_decided)
+        # A budget that cannot be cut yet may run on, as `must_rest` watches it, but not start.
+        may_start = self._is_decided and known.amount <= amount
+        return replace(known, active=claim.record.may_be_active or may_start)
+
+    def must_rest(self) -> bool:
+        claim, today = self.claim, self.claim.clock.day()
+        if claim.history.rests_on == today:
+            return True
+        is_held = not claim.record.known.daily and claim.record.known.amount <= self._total_limit()
+        if today > claim.order.last or (is_held and claim.order.daily_cap is None):
+            return False
+        return claim.is_running_out(self.poll_seconds)
+
+    @property
+    def _is_decided(self) -> bool:
+        return (
+            self.claim.order.amount is not None and self.claim.order.day == self.claim.clock.day()
+        )
+
+    def _is_a_day_to_run(self) -> bool:
+        """Judged here too, so that it holds while the daemon cannot plan or send a stop."""
+        order, schedule, today = self.claim.order, self.schedule, self.claim.clock.day()
+        # A new period's first plan may be late. Its first day has all of that period's money.
+        last = min(order.last + ONE_DAY, schedule.end or date.max)
+        return order.spend > 0 and today <= last and today.weekday() in schedule.weekdays
+
+    def _rate(self) -> float:
+        """A limit within a campaign's budget is no budget: the platform does not try to fill it."""
+        claim = self.claim
+        return 1.0 if claim.target.campaign_budget else claim.history.spend_rate(claim.clock)
+
+    def _goal(self) -> Micros:
+        spend, amount = self.claim.order.spend, self.claim.record.known.amount
+        return min(round(spend / self._rate()), max(amount, _MOST_TIMES_THE_PLAN * spend))
+
+    def _step_toward(self, goal: Micros, base: Micros, anchor: Micros) -> Micros:
+        claim, before, today = self.claim, self.claim.history.previous, self.claim.clock.day()
+        order, known, change = claim.order, claim.record.known, self.schedule.max_change
+        glide = claim.glide(self.schedule, self._rate())
+        if goal == known.amount and self._in_effect(goal) <= glide:
+            return goal
+        amount = min(goal, glide)
+        is_new = before is None and not known.active
+        if not (is_new or (before and order.budget > before.budget)):
+            amount = min(amount, self._round_down(base * (1 + change)))
+        if not (is_new or claim.target.campaign_budget or self._is_ordered_down(anchor)):
+            amount = max(amount, self._round_up(base * (1 - change)))
+        if before and (before.first, before.budget) == (order.first, order.budget):
+            # Shares of what is left shift daily, and another option may still bill on its old one.
+            amount = min(amount, max(known.amount, claim.limit(today, before.allowance)))
+        is_small = abs(amount - known.amount) < min(self.min_change, change / 2) * known.amount
+        if is_small and known.amount <= glide:
+            return known.amount
+        return max(self._round_down(amount), min(self._minimum(), known.amount))
+
+    def _is_ordered_down(self, anchor: Micros) -> bool:
+        """A plan falls faster than `max_change` only for a cap or an operator."""
+        order, schedule = self.claim.order, self.schedule
+        days_money = schedule.budget / max(1, spending_days(schedule, order.first, order.last))
+        fall = anchor - order.spend
+        return fall > max((schedule.max_change + _SAME_PLAN) * anchor, _ROUTINE_FALL * days_money)
+
+    def _total(self) -> Micros:
+        """A total that the platform paces gets every day to its end, and a bare limit only one."""
+        claim, clock, target = self.claim, self.claim.clock, self.claim.target
+        history, amount, today = claim.history, claim.record.known.amount, clock.day()
+        spent = history.older_spend + history.spent(date.min, today - ONE_DAY)
+        days = 1.0
+        if target.paced and target.ends_at:
+            days = max(days, (target.ends_at - clock.start_of(today)) / DAY_SECONDS)
+        limit = self._total_limit()
+        wanted = self._round_down(min(limit, spent + claim.order.spend * days))
+        if amount <= limit and abs(wanted - amount) < self.min_change * (amount - spent):
+            return amount
+        most_spent = spent + max(claim.order.spend, history.spent(today, today))
+        floor = max(self._minimum(), self._round_up(most_spent * float(target.lowering_floor)))
+        return wanted if wanted > amount else min(amount, max(wanted, floor))
+
+    def _total_limit(self) -> Micros:
+        history, order = self.claim.history, self.claim.order
+        earlier = history.older_spend + history.spent(date.min, order.first - ONE_DAY)
+        return self._round_down(earlier + order.allowance)
+
+    def _in_effect(self, amount: Micros) -> Micros:
+        return min(amount, self.claim.target.campaign_budget or amount)
+
+    def _minimum(self) -> Micros:
+        claim = self.claim
+        return self._round_up(max(claim.target.minimum, claim.record.learnt_minimum, self.step))
+
+    def _round_down(self, amount: float) -> Micros:
+        return math.floor(amount) // self.step * self.step
+
+    def _round_up(self, amount: float) -> Micros:
+        return -self._round_down(-amount)
