@@ -10,7 +10,7 @@ import structlog
 
 from allocator.core.errors import ConflictError, InputError
 from allocator.core.state import Option, State
-from allocator.core.terms import MARGINAL, Terms
+from allocator.core.terms import MARGINAL, OptionTerms, Terms
 from allocator.ports import Channel, ChannelError
 from allocator.service.config.settings import (
     CampaignSettings,
@@ -121,13 +121,19 @@ class Channels(Mapping[str, Channel]):
             old, new = option.terms, terms.options.get(name)
             is_funded_here = option.last_number and new and new.channel == old.channel
             if new and is_funded_here and not self.serving(option):
-                raise ConflictError(
-                    f"channel {new.channel} was {old.destination} when it was given money and is "
-                    f"now {new.destination}; restore it, or start a new campaign on a channel "
-                    "with a new name",
-                    f"options.{name}",
-                )
+                raise ConflictError(self._explain_move(old, new), f"options.{name}")
         return terms
+
+    def _explain_move(self, old: OptionTerms, new: OptionTerms) -> str:
+        text = (
+            f"channel {new.channel} was {old.destination} when it was given money and is now "
+            f"{new.destination}; restore it, or start a new campaign on a channel with a new name"
+        )
+        kind, _, place = old.destination.partition(" ")
+        model = getattr(self[new.channel], "settings_model", None)
+        if kind == self.types[new.channel] and model and "moved_from" in model.model_fields:
+            text += f'. If the same bidder has only moved, give it moved_from = "{place}"'
+        return text
 
     def _place(
         self, campaign: CampaignSettings, option: str, own: OptionSettings
