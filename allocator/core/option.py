@@ -202,9 +202,10 @@ class Option(Struct, omit_defaults=True):
         calendar.period, calendar.earlier = period, list(others.values())[-_PERIODS_KEPT:]
 
     def exclude(self, omission: events.Omission) -> None:
-        self.excluded_spend += omission.spend
-        self.excluded_conversions += omission.conversions
-        self.spent_at_conversion = self.spent - omission.stash
+        self.excluded_spend = min(self.excluded_spend + omission.spend, self.spent)
+        excluded = self.excluded_conversions + omission.conversions
+        self.excluded_conversions = min(excluded, self.conversions)
+        self.spent_at_conversion = max(0, self.spent - omission.stash)
         self.peak_stash = omission.peak_stash
 
     def _at_least_authorized(self, used: Micros, authorized_before: Micros) -> Micros:

@@ -75,6 +75,9 @@ def _dated(
     """The days that have changed, and what the present day and period then come to."""
     if not (option.calendar and state.period and (today := state.day)):
         return (), None
+    if "daily" in learned.failures:
+        # The totals, and a stop's confirmation with them, must reach the books all the same.
+        return (), None
     own, totals = learned.daily.of(option), option.calendar.period
     told = {each.day: each for each in report.days if oldest_kept(today) <= each.day <= today}
     changed = tuple(each for day, each in told.items() if own.merged(each) != own.days.get(day))

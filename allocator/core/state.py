@@ -184,6 +184,8 @@ class State(Struct):
         was_spent = self.period and self.in_period.spent >= self.budget
         self._sum(option, -1)
         option.apply(event)
+        if option.excluded_conversions and option.conversions < conversions:
+            self._follow_retraction(option, event, conversions - option.conversions)
         if option.calendar:
             count, worth = option.conversions - conversions, option.value - value
             self._credit_period(option.calendar.period, event, count, worth)
@@ -204,6 +206,13 @@ class State(Struct):
         else:
             self._note_stop(option, event.at)
         return option
+
+    def _follow_retraction(self, option: Option, event: events.OptionEvent, count: Micros) -> None:
+        """A conversion that was left out of learning must not be taken from it a second time."""
+        at = event.dated if isinstance(event, events.Retracted) else None
+        if at is not None and any(start <= at < end for start, end in self.exclusions):
+            option.excluded_conversions -= count
+        option.excluded_conversions = max(0, min(option.excluded_conversions, option.conversions))
 
     def _credit_period(
         self, totals: PeriodTotals, event: events.OptionEvent, count: Micros, worth: Micros

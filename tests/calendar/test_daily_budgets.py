@@ -8,6 +8,7 @@ from allocator.core import outbox
 from allocator.core.campaign import Campaign
 from allocator.core.events import Configured
 from allocator.core.messages import Report, Stop
+from allocator.core.models.daily import DailyResults
 from allocator.core.money import ONE
 from allocator.core.terms import DayTotals
 from allocator.plugins import find_policy
@@ -133,3 +134,13 @@ def test_ads_are_taken_over_and_stopped_on_a_day_off():
     platform = Platform(days=["mon"])
     platform.run(1)
     assert [type(message) for _, message in platform.messages] == [Stop, Stop]
+
+
+def test_spend_is_recorded_though_the_daily_results_have_failed(monkeypatch):
+    platform = Platform()
+    platform.run(1)
+    monkeypatch.setattr(DailyResults, "hear", lambda *_: 1 / 0)
+    for total in (70, 80):
+        days = (DayTotals(platform.today, total * ONE),)
+        platform.campaign.report("a", Report(total * ONE, days=days), at(platform.today, 23.95))
+    assert platform.campaign.option("a").spent_in_period == (550 + 80) * ONE

@@ -6,6 +6,7 @@ from random import Random
 import pytest
 
 from allocator.core import outbox, rules
+from allocator.core.events import Retracted
 from allocator.core.exclusion import Exclusion
 from allocator.core.messages import Report
 from allocator.core.models.lifetime import tracking
@@ -138,3 +139,14 @@ def test_a_flood_of_conversions_is_noticed_and_can_be_excluded():
     exclude(campaign, 600, 601, 601)
     assert campaign.option("c").included_conversions == counted
     assert play(campaign, Random(1), range(601, 700), {"a": 2, "b": 8, "c": 8})["c"] < 30
+
+
+@pytest.mark.parametrize("dated", [5, None])
+def test_conversions_that_were_excluded_can_still_be_taken_back(dated):
+    campaign = open_campaign("a")
+    spend(campaign, 3)
+    campaign.convert(Conversion("fake", "spring", "a", 40 * ONE), "a test", 5)
+    exclude(campaign, 5, 6, 6)
+    campaign.retract(Retracted(7, "a", "fake", 40 * ONE, "a test", dated=dated))
+    play(campaign, Random(0), range(8, 30), {"a": 2})
+    assert campaign.state.included_conversions == campaign.state.conversions > 0
