@@ -112,7 +112,10 @@ def test_a_change_by_keyboard_survives_polls_and_waits_for_confirmation(shared, 
     page = tab.open(shared.url, name)
     page.get_by_role("button", name="Pause campaign").focus()
     keys = page.keyboard
-    for key in ("Tab", "Enter", "Control+a", "2", "5", "0", "Tab", "9", "0"):
+    for key in ("Tab", "Enter"):
+        keys.press(key)
+    expect(page.get_by_label("Budget, in USD")).to_be_focused()
+    for key in ("Tab", "2", "5", "0", "Shift+Tab", "9", "0"):
         keys.press(key)
     tab.poll(2)
     keys.type("0,5\n")
@@ -122,7 +125,7 @@ def test_a_change_by_keyboard_survives_polls_and_waits_for_confirmation(shared, 
     keys.press("Enter")
     review = page.locator("#confirm")
     expect(review).to_contain_text("from 100 to 250 conversions")
-    expect(review).to_contain_text("from 500.00 to 900.00 USD")
+    expect(review).to_contain_text("from 500.00 USD (five hundred) to 900.00 USD (nine")
     keys.press("Enter")  # on Cancel
     expect(review).to_be_hidden()
     assert shared.status(name)["budget"] == "500.00"
@@ -130,7 +133,7 @@ def test_a_change_by_keyboard_survives_polls_and_waits_for_confirmation(shared, 
         keys.press(key)
     expect(page.locator("#actions")).to_contain_text("budget from 500.00 to 900.00 USD")
     expect(page.locator("#actions")).to_contain_text("by the API token in the dashboard")
-    expect(page.get_by_role("button", name="Change target or budget")).to_be_focused()
+    expect(page.get_by_role("button", name="Edit")).to_be_focused()
     assert shared.status(name)["target"] == 250
 
 
@@ -139,11 +142,11 @@ def test_a_refused_change_says_why(shared, campaign, tab):
     shared.until(name, lambda status: status["authorized"] == "1.00")
     page = tab.open(shared.url, name)
     tab.excuse("409")
-    tab.press("Change target or budget")
+    tab.press("Edit")
     page.get_by_label("Budget, in USD").fill("0.5")
     tab.press("Review")
     tab.press("Confirm")
-    expect(page.locator("#confirm")).to_contain_text("1.00 is already authorized")
+    expect(page.locator("#confirm")).to_contain_text("Budget: 1.00 is already authorized")
 
 
 def test_an_operator_pauses_resumes_and_stops_everything(shared, campaign, tab):
@@ -162,25 +165,30 @@ def test_an_operator_pauses_resumes_and_stops_everything(shared, campaign, tab):
 def test_a_reader_is_offered_no_action(shared, campaign, tab):
     page = tab.open(shared.url, campaign(), TOKENS["read"])
     expect(page.locator("#options tbody tr")).to_have_count(5)
-    assert page.get_by_role("button", name=re.compile("Pause|Change|Stop")).count() == 0
+    assert page.get_by_role("button", name=re.compile("Pause|Edit|Limits|Stop")).count() == 0
 
 
-def test_stray_events_are_assigned_or_dismissed(shared, campaign, tab):
+def test_a_whole_tag_is_assigned_or_dismissed(shared, campaign, tab):
     name = campaign(channel="bidder", options=["north", "south"])
-    for order in ("kept", "<script>"):
-        query = {"token": POSTBACK_TOKEN, "id": order, "campaign": name, "option": "west"}
+
+    def sell(order, option):
+        query = {"token": POSTBACK_TOKEN, "id": order, "campaign": name, "option": option}
         shared.http.get("/v1/webhooks/tracker", params=query).raise_for_status()
+
+    for order, option in enumerate(["suoth", "suoth", "<script>"]):
+        sell(f"order {order}", option)
     page = tab.open(shared.url, name)
-    strays = page.locator("#strays li")
-    strays.filter(has_text="kept").get_by_role("button", name="Assign").click()
+    tags = page.locator("#tags li")
+    tags.filter(has_text="2 events").get_by_role("button", name="Assign").click()
     page.locator("select[name=option]").select_option("south")
-    tab.press("Count it")
-    expect(strays).to_have_count(1)
+    tab.press("Count them")
+    expect(tags).to_have_count(1)
     tab.press("Dismiss")
     page.get_by_role("dialog").get_by_role("button", name="Dismiss").click()
-    expect(strays).to_have_count(0)
+    expect(tags).to_have_count(0)
+    sell("a later order", "suoth")
     status = shared.status(name)
-    assert status["conversions"] == status["options"]["south"]["conversions"] == 1
+    assert status["conversions"] == status["options"]["south"]["conversions"] == 3
 
 
 def test_500_options_fit_a_phone_in_the_dark(shared, campaign, tab):
@@ -196,6 +204,7 @@ def test_500_options_fit_a_phone_in_the_dark(shared, campaign, tab):
     expect(page.locator("#options .pager")).to_contain_text("16 to 30 of 500")
     page.get_by_label("Find an option").fill("name-499")
     expect(page.locator("#options tbody th")).to_have_text([options[499]])
+    assert len(set(page.locator(".tank .name").all_inner_texts())) == 5
     assert page.evaluate("document.documentElement.scrollWidth") <= 340
 
 

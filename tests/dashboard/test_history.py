@@ -76,7 +76,7 @@ async def test_the_latest_actions_say_who_did_what(runner, histories):
     assert len(actions) == MAX_ACTIONS
     assert [(action.what, action.by) for action in actions[:3]] == [
         ("Paused", "a test"),
-        ("Changed budget from 9999.00 to 50.00 units, daily_cap", "token ops"),
+        ("Changed budget from 9999.00 to 50.00 units, daily cap", "token ops"),
         ("Changed target from 119 to 120", "token ops"),
     ]
 

@@ -3,14 +3,20 @@
 Names travel in the body, as a browser would resolve an option called `..` out of a path.
 """
 
+from typing import TypeVar
+
 from fastapi import APIRouter, Request
 from pydantic import Field, StrictInt, TypeAdapter
 
 from allocator.core.campaign import Campaign
-from allocator.fields import Money, Name, Settings
+from allocator.fields import Name, Settings
+from allocator.service.commands.campaigns import Commands
+from allocator.service.commands.exclusions import Stretch
 from allocator.service.http.api.access import Scope
 from allocator.service.http.api.requests import read_json, validate
 from allocator.service.http.dashboard.session import admit_visitor
+
+Body = TypeVar("Body", bound=Settings)
 
 
 class Switch(Settings):
@@ -25,57 +31,88 @@ class Switch(Settings):
             (campaign.pause_option if self.paused else campaign.resume_option)(self.option, by, now)
 
 
-class Change(Settings):
+class Approval(Settings):
     campaign: Name
-    target: StrictInt | None = None
-    budget: Money | None = None
+    plan: StrictInt
 
 
-class Stray(Settings):
+class Archiving(Settings):
+    campaign: Name
+    archived: bool
+
+
+class ExcludedDays(Stretch):
+    campaign: Name
+
+
+class Placement(Settings):
     # Wider than a name, as a sender may have put a line break in it.
     id: str = Field(pattern=r"^[^\x00]+$")
-
-
-class Placement(Stray):
     campaign: Name
     option: Name
 
 
-_SWITCH, _CHANGE = TypeAdapter(Switch), TypeAdapter(Change)
-_STRAY, _PLACEMENT = TypeAdapter(Stray), TypeAdapter(Placement)
+class TagDismissal(Settings):
+    tag: Name
+
+
+class TagPlacement(TagDismissal):
+    campaign: Name
+    option: Name
+
 
 router = APIRouter()
 
 
 @router.post("/switch", status_code=204)
 async def pause_or_resume(request: Request) -> None:
-    runner, by = await admit_visitor(request, Scope.OPERATE)
-    switch = validate(_SWITCH, await read_json(request))
-    await runner.commands.act(switch.campaign, lambda campaign, now: switch.flip(campaign, by, now))
+    commands, by, switch = await _read(request, Switch)
+    await commands.act(switch.campaign, lambda campaign, now: switch.flip(campaign, by, now))
 
 
-@router.post("/stop", status_code=204)
-async def stop_all_spending(request: Request) -> None:
-    runner, by = await admit_visitor(request, Scope.OPERATE)
+@router.post("/stop")
+async def stop_all_spending(request: Request) -> dict[str, bool]:
+    runner, by = await admit_visitor(request, Scope.OPERATE, even_in_an_outage=True)
     await runner.commands.pause_all(by)
+    return {"recorded": True}
 
 
-@router.post("/change", status_code=204)
-async def change_settings(request: Request) -> None:
-    runner, by = await admit_visitor(request, Scope.OPERATE)
-    change = validate(_CHANGE, await read_json(request))
-    patch = change.model_dump(mode="json", exclude={"campaign"}, exclude_none=True)
-    await runner.commands.change(change.campaign, patch, by)
+@router.post("/approve", status_code=204)
+async def approve(request: Request) -> None:
+    commands, by, approval = await _read(request, Approval)
+    await commands.approve(approval.campaign, by, approval.plan)
+
+
+@router.post("/archive", status_code=204)
+async def archive_or_restore(request: Request) -> None:
+    commands, by, body = await _read(request, Archiving)
+    await (commands.archive if body.archived else commands.unarchive)(body.campaign, by)
+
+
+@router.post("/exclude", status_code=204)
+async def exclude(request: Request) -> None:
+    commands, by, days = await _read(request, ExcludedDays)
+    await commands.exclude(days.campaign, days.start, days.end, by)
 
 
 @router.post("/assign", status_code=204)
-async def assign_stray(request: Request) -> None:
+async def assign_event(request: Request) -> None:
+    commands, by, placement = await _read(request, Placement)
+    await commands.assign(placement.id, placement.campaign, placement.option, by)
+
+
+@router.post("/assign-tag", status_code=204)
+async def assign_tag(request: Request) -> None:
+    commands, by, placement = await _read(request, TagPlacement)
+    await commands.settle_tag(placement.tag, (placement.campaign, placement.option), by)
+
+
+@router.post("/dismiss-tag", status_code=204)
+async def dismiss_tag(request: Request) -> None:
+    commands, by, dismissal = await _read(request, TagDismissal)
+    await commands.settle_tag(dismissal.tag, None, by)
+
+
+async def _read(request: Request, shape: type[Body]) -> tuple[Commands, str, Body]:
     runner, by = await admit_visitor(request, Scope.OPERATE)
-    placement = validate(_PLACEMENT, await read_json(request))
-    await runner.commands.assign(placement.id, placement.campaign, placement.option, by)
-
-
-@router.post("/dismiss", status_code=204)
-async def dismiss_stray(request: Request) -> None:
-    runner, by = await admit_visitor(request, Scope.CONVERSIONS)
-    await runner.commands.retract(validate(_STRAY, await read_json(request)).id, by)
+    return runner.commands, by, validate(TypeAdapter(shape), await read_json(request))

@@ -1,13 +1,18 @@
 """A campaign's past, folded from the ledger a little at a time into a series of bounded size."""
 
 import asyncio
-from collections import defaultdict, deque
+from collections import deque
+from collections.abc import Iterable, Iterator
+from functools import partial
 from itertools import islice
 from typing import NamedTuple
 
 from pydantic import BaseModel
+from sqlalchemy import Connection
 
 from allocator.core import events
+from allocator.core.calendar import rollover
+from allocator.core.calendar.dates import local_date
 from allocator.core.events import Phase
 from allocator.core.money import ONE, Micros, format_count, format_money
 from allocator.core.state import State
@@ -20,7 +25,7 @@ MAX_ACTIONS = 20
 
 _FINEST_SECONDS = 0.125
 _EVENTS_PER_READ = 5000
-_EVENTS_PER_TURN = 200
+_CAMPAIGNS_KEPT = 50
 _READS_PER_REQUEST = 4
 _PHASES = {
     Phase.RUNNING: "Resumed",
@@ -28,7 +33,30 @@ _PHASES = {
     Phase.DONE: "Reached its target",
     Phase.OUT_OF_BUDGET: "Ran out of budget",
     Phase.EXHAUSTED: "Ran out of audience",
+    Phase.SCHEDULED: "Scheduled",
+    Phase.ENDED: "Ended",
 }
+# What people call the terms.
+_TERMS = {
+    "daily_cap": "daily cap",
+    "stop_loss": "stop-loss",
+    "policy": "policy",
+    "timezone": "time zone",
+    "tick_seconds": "time between payments",
+    "expected_delay_seconds": "conversion delay",
+    "exchange_rates": "exchange rates",
+}
+_CALENDAR_TERMS = {
+    "start": "start date",
+    "end": "end date",
+    "weekdays": "spending days",
+    "objective": "goal",
+    "max_cpa": "highest CPA",
+    "min_roas": "lowest ROAS",
+    "max_change": "largest daily change",
+    "approve_changes": "approval of changes",
+}
+_NAMES_LISTED = 3
 
 
 class Point(NamedTuple):
@@ -66,15 +94,19 @@ class History:
     def version(self) -> int:
         return self._state.version if self._state else 0
 
+    def read(self, page: Iterable[events.Event]) -> None:
+        for event in page:
+            self.apply(event)
+
     def apply(self, event: events.Event) -> None:
         if (state := self._state) is None:
             if isinstance(event, events.Configured):
                 self._state = State.opened_by(event)
                 self._note(event, "Created")
             return
-        what = _describe(event, state)
+        before = state.terms
         state.apply(event)
-        if what:
+        if what := _describe(event, before, state):
             self._note(event, what)
         if (totals := (state.spent, state.conversions)) != self._totals:
             self._totals = totals
@@ -101,57 +133,67 @@ class Histories:
 
     def __init__(self, ledger: Ledger) -> None:
         self._ledger = ledger
-        self._histories: defaultdict[str, History] = defaultdict(History)
+        self._histories: dict[str, History] = {}
         self._folding = asyncio.Lock()
 
     async def past(self, name: str) -> Past:
         """A long ledger takes several calls, so that none of them keeps the page waiting."""
         latest = (await self._ledger.campaign(name)).state.version
-        history = self._histories[name]
-        for _ in range(_READS_PER_REQUEST):
-            async with self._folding:
+        # The one that was looked at longest ago comes first, and is the first to go.
+        history = self._histories[name] = self._histories.pop(name, None) or History()
+        if len(self._histories) > _CAMPAIGNS_KEPT:
+            del self._histories[next(iter(self._histories))]
+        return await asyncio.shield(self._fold(name, history, latest))
+
+    async def _fold(self, name: str, history: History, latest: int) -> Past:
+        async with self._folding:
+            for _ in range(_READS_PER_REQUEST):
                 if history.version < latest:
-                    await self._fold_more(name, history)
-        share = min(1, history.version / latest)
-        return Past(points=history.points, actions=list(history.actions), share_read=share)
-
-    async def _fold_more(self, name: str, history: History) -> None:
-        after = history.version
-        page = await self._ledger.read(
-            lambda connection: list(islice(read_events(connection, name, after), _EVENTS_PER_READ))
-        )
-        for index, event in enumerate(page):
-            if index % _EVENTS_PER_TURN == 0:
-                await asyncio.sleep(0)
-            history.apply(event)
+                    page = await self._ledger.read(partial(_page, name, history.version))
+                    await asyncio.to_thread(history.read, page)
+            share = min(1, history.version / latest)
+            return Past(points=history.points, actions=list(history.actions), share_read=share)
 
 
-def _describe(event: events.Event, before: State) -> str | None:
+def _page(name: str, after: int, connection: Connection) -> list[events.Event]:
+    return list(islice(read_events(connection, name, after), _EVENTS_PER_READ))
+
+
+def _describe(event: events.Event, before: Terms, state: State) -> str | None:
     match event:
         case events.OptionPaused():
             return f"Option {event.option} paused"
         case events.OptionResumed():
             return f"Option {event.option} resumed"
+        case events.PhaseChanged() if event.by in (rollover.START, rollover.RENEWAL):
+            return "Scheduled" if event.phase is Phase.SCHEDULED else "Started"
         case events.PhaseChanged() if event.by or event.phase is not Phase.RUNNING:
             return _PHASES.get(event.phase)
-        case events.Configured():
-            return _changes(before.terms, event.terms)
-        case events.Edited():
-            return _changes(before.terms, event.applied_to(before.configured).terms)
+        case events.Configured() | events.Edited():
+            return f"Changed {', '.join(_changes(before, state.terms)) or 'its settings'}"
+        case events.Approved():
+            return "Approved the day's changes"
+        case events.Archived():
+            return "Restored" if event.restored else "Archived"
+        case events.Excluded():
+            zone = state.terms.timezone
+            first, last = (local_date(each, zone) for each in (event.start, event.end - 1))
+            return f"Excluded {first} to {last} from learning"
+        case events.Reported() if event.by:
+            return f"Corrected the spend of {event.option} to {format_money(event.spent_total)}"
     return None
 
 
-def _changes(old: Terms, new: Terms) -> str:
-    changes = []
+def _changes(old: Terms, new: Terms) -> Iterator[str]:
     if new.target != old.target:
-        changes.append(f"target from {format_count(old.target)} to {format_count(new.target)}")
+        was, now = (format_count(each.target) if each.has_target else "none" for each in (old, new))
+        yield f"target from {was} to {now}"
     if new.budget != old.budget:
-        changes.append(
-            f"budget from {format_money(old.budget)} to {format_money(new.budget)} {new.unit}"
-        )
-    others = [
-        name
-        for name in Terms.__struct_fields__
-        if name not in ("target", "budget") and getattr(old, name) != getattr(new, name)
-    ]
-    return f"Changed {', '.join([*changes, *others]) or 'its settings'}"
+        yield f"budget from {format_money(old.budget)} to {format_money(new.budget)} {new.unit}"
+    for words, one, other in ((_TERMS, old, new), (_CALENDAR_TERMS, old.calendar, new.calendar)):
+        yield from (w for key, w in words.items() if getattr(one, key, 0) != getattr(other, key, 0))
+    touched = [name for name, own in new.options.items() if old.options.get(name) != own]
+    if len(touched) > _NAMES_LISTED:
+        yield f"{len(touched):,} options"
+    else:
+        yield from (f"option {name}{'' if name in old.options else ' (new)'}" for name in touched)

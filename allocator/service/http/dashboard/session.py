@@ -3,6 +3,7 @@
 Sessions keep the wall's time, as the ledger's clock races through a rehearsal.
 """
 
+import asyncio
 import time
 from hashlib import sha256
 from typing import NamedTuple
@@ -13,12 +14,14 @@ from pydantic import BaseModel, SecretStr, TypeAdapter
 from allocator.fields import Settings
 from allocator.ledger.notes import read_note, write_note
 from allocator.ledger.transaction import Transaction
+from allocator.ports import UnavailableError
 from allocator.service.engine.runner import Runner
 from allocator.service.http.api.access import Credential, Purpose, Scope
 from allocator.service.http.api.requests import access_of, read_json, runner_of, validate
 
 SESSION_SECONDS = 12 * 3600
 
+_OUTAGE_SECONDS = 2
 _PREFIX = "allocator-"
 _SIGNED_OUT = "signed out"
 
@@ -90,9 +93,21 @@ async def sign_out(request: Request, response: Response) -> Visitor:
     return Visitor()
 
 
-async def admit_visitor(request: Request, scope: Scope) -> tuple[Runner, str]:
-    """The runner and the name to record, for someone signed in who has `scope`."""
-    if not (credential := await _signed_in(request)):
+async def admit_visitor(
+    request: Request, scope: Scope, *, even_in_an_outage: bool = False
+) -> tuple[Runner, str]:
+    """The runner and the name to record, for someone signed in who has `scope`.
+
+    Only the ledger knows who has signed out, and a stop must not wait for it.
+    """
+    try:
+        async with asyncio.timeout(_OUTAGE_SECONDS if even_in_an_outage else None):
+            credential = await _signed_in(request)
+    except (UnavailableError, TimeoutError):
+        if not even_in_an_outage:
+            raise
+        credential = _sessions(request)[0].credential
+    if not credential:
         raise HTTPException(401, "sign in first")
     credential.demand(scope)
     return runner_of(request), f"{credential.name} in the dashboard"

@@ -1,21 +1,26 @@
-// What an operator can do. Whatever can let real money flow is confirmed first.
+// What an operator can do, apart from editing. Whatever can let real money flow is confirmed first.
 
+import { plainly } from "./amounts.js";
 import { get, send } from "./daemon.js";
 import { ask, confirm, toast } from "./dialogs.js";
 import { fill, find } from "./dom.js";
-import { MODES, count, counted, exactMoney, money, sentence } from "./words.js";
+import { MODES, counted, exactMoney, longDay, sentence } from "./words.js";
 
-const moneyLine = ({ mode }) => `${MODES[mode].label}. ${MODES[mode].about}`;
+const CHANGES_LISTED = 12;
+
+export const moneyLine = ({ mode }) => `${MODES[mode].label}. ${MODES[mode].about}`;
+const complain = (error) => toast(error.message, "bad");
 let refresh = () => {};
 
 export function onAction(listener) {
   refresh = listener;
 }
 
-async function act(route, body, done) {
+export async function act(route, body, done) {
   try {
-    await send(route, body);
-    toast(done);
+    const answer = await send(route, body);
+    if (done) toast(done);
+    return answer;
   } finally {
     refresh();
   }
@@ -25,74 +30,85 @@ export function pauseOrResume(status, option, paused) {
   const subject = option ? `option ${option}` : `campaign ${status.name}`;
   const body = { campaign: status.name, option, paused };
   const flip = () => act("switch", body, `${paused ? "Paused" : "Resumed"} ${subject}.`);
-  if (paused || status.mode !== "live") return flip().catch((error) => toast(error.message, "bad"));
-  return confirm({ title: `Resume ${subject}?`, lines: [moneyLine(status)], verb: "Resume" }, flip);
-}
-
-export function changeTerms(status) {
-  const dialog = find("#edit");
-  const { target, budget } = find("form", dialog).elements;
-  target.value = status.target;
-  budget.value = status.budget;
-  const fields = {
-    title: `Change ${status.name}`,
-    budget: `Budget, in ${status.unit}`,
-    note: `So far: ${counted(status.conversions, "conversion")} for ${money(status.spent)}.`,
-  };
-  ask(dialog, fields, () =>
-    review(status, readChange(status, target.value.trim(), budget.value.trim())),
+  if (paused || status.mode !== "live") return flip().catch(complain);
+  const { budget, spent, period } = status.pacing ?? status;
+  const left = plainly(Math.max(0, budget - spent).toFixed(2), status.unit);
+  const room = `The campaign has ${left} left to spend${period ? ` this ${period}` : ""}.`;
+  return confirm(
+    { title: `Resume ${subject}?`, lines: [room, moneyLine(status)], verb: "Resume" },
+    flip,
   );
 }
 
-/** Only what was edited is sent, so that a colleague's change to the other field stands. */
-function readChange(status, target, budget) {
-  // A comma is a decimal point in half the world, so it is refused and not guessed at.
-  if (!/^0*[1-9]\d*$/.test(target))
-    throw new Error("write the target as a whole number above zero, such as 1500");
-  if (!/^\d+(\.\d{1,6})?$/.test(budget))
-    throw new Error("write the budget with no commas, such as 2500.50");
-  const change = {};
-  if (Number(target) !== status.target) change.target = Number(target);
-  if (exactMoney(budget) !== exactMoney(status.budget)) change.budget = budget;
-  if (!Object.keys(change).length) throw new Error("nothing has changed");
-  return change;
-}
-
-function review(status, change) {
-  const { target, budget } = change;
-  const reached = target <= status.conversions;
-  const lifted =
-    status.state === "done"
-      ? target > status.target
-      : status.state === "out_of_budget" && Number(budget) > status.budget;
+export function approve(status) {
+  const { name, unit, plan, pacing } = status;
+  const more = plan.changes.length - CHANGES_LISTED;
+  const rise = plan.changes.reduce((sum, { current, proposed }) => sum + (proposed - current), 0);
   const lines = [
-    target && `Target: from ${count(status.target)} to ${counted(target, "conversion")}.`,
-    budget && `Budget: from ${exactMoney(status.budget)} to ${exactMoney(budget)} ${status.unit}.`,
-    reached && "It already has that many conversions, so it will spend no more.",
-    lifted && !reached && "The campaign has stopped, and this starts it again.",
+    ...plan.changes
+      .slice(0, CHANGES_LISTED)
+      .map(
+        (each) =>
+          `${each.option}: from ${exactMoney(each.current)} to ${exactMoney(each.proposed)} ${unit} a day.`,
+      ),
+    more > 0 && `And ${counted(more, "more change")}.`,
+    `In all, ${plainly((Number(pacing.today_budget) + rise).toFixed(2), unit)} for today.`,
     moneyLine(status),
   ];
   const question = {
-    title: `Change ${status.name}?`,
+    title: "Approve today's changes?",
     lines,
-    verb: "Confirm",
+    verb: "Approve",
     grave: status.mode === "live",
   };
-  return confirm(question, () =>
-    act("change", { campaign: status.name, ...change }, `Changed ${status.name}.`),
+  confirm(question, () => act("approve", { campaign: name, plan: plan.number }, "Approved."));
+}
+
+export function archive({ name }) {
+  const lines = [
+    "It leaves the lists and the metrics. The ledger keeps all of it, and it can be restored.",
+  ];
+  confirm({ title: `Archive ${name}?`, lines, verb: "Archive" }, async () => {
+    await act("archive", { campaign: name, archived: true }, `Archived ${name}.`);
+    location.hash = "/";
+  });
+}
+
+export function restore({ name }) {
+  act("archive", { campaign: name, archived: false }, `Restored ${name}, still stopped.`).catch(
+    complain,
   );
 }
 
-export function assignStray(stray, campaigns) {
+export function exclude({ name }) {
+  const dialog = find("#exclusion");
+  const form = find("form", dialog);
+  form.reset();
+  ask(dialog, { title: `Exclude a period of ${name}` }, () => {
+    const [start, end] = [form.elements.start.value, form.elements.end.value];
+    if (end < start) throw new Error("the last day is before the first");
+    const lines = [
+      `Nothing will be learned from ${longDay(start)} to ${longDay(end)}, so budgets may move.`,
+      "The spend and the conversions of those days still count. This cannot be undone.",
+    ];
+    return confirm({ title: "Exclude these days?", lines, verb: "Exclude" }, () =>
+      act("exclude", { campaign: name, start, end }, "Excluded."),
+    );
+  });
+}
+
+/** Where there is no tag to make a rule of, events are assigned one at a time. */
+export function assignTag({ tag, is_label, example, events }, campaigns) {
   const dialog = find("#assign");
   const { campaign, option } = find("form", dialog).elements;
+  const hints = tag.toLowerCase().split("/");
   async function listOptions() {
     const name = campaign.value;
-    offer(option, []);
+    offer(option, [], hints);
     if (!name) return;
     try {
-      const { status } = await get("overview", { campaign: name });
-      if (name === campaign.value) offer(option, Object.keys(status.options), stray.hints?.option);
+      const { settings } = await get("form", { campaign: name });
+      if (name === campaign.value) offer(option, settings.options, hints);
     } catch (error) {
       fill(dialog, { fault: sentence(error.message) });
     }
@@ -100,29 +116,34 @@ export function assignStray(stray, campaigns) {
   offer(
     campaign,
     campaigns.map(({ name }) => name),
-    stray.hints?.campaign,
+    hints,
   );
   campaign.onchange = listOptions;
   listOptions();
-  ask(dialog, { title: `Assign ${stray.id}` }, () =>
-    act(
-      "assign",
-      { id: stray.id, campaign: campaign.value, option: option.value },
-      `Counted for ${option.value}.`,
-    ),
-  );
+  const note = is_label
+    ? "This counts the one event, as it has no tag to go by."
+    : `This counts the ${counted(events, "waiting event")} with this tag, and all that follow.`;
+  ask(dialog, { title: `Assign ${is_label ? example : tag}`, note }, () => {
+    const place = { campaign: campaign.value, option: option.value };
+    const [route, what] = is_label ? ["assign", { id: example }] : ["assign-tag", { tag }];
+    return act(route, { ...what, ...place }, `Counted for ${option.value}.`);
+  });
 }
 
-function offer(select, names, hinted) {
+function offer(select, names, hints) {
   select.replaceChildren(new Option("Choose…", ""));
   for (const name of names)
-    select.add(new Option(name, name, false, name === hinted || names.length === 1));
+    select.add(
+      new Option(name, name, false, hints.includes(name.toLowerCase()) || names.length === 1),
+    );
 }
 
-export function dismissStray({ id }) {
-  const lines = ["It will never count as a conversion. This cannot be undone."];
-  confirm({ title: `Dismiss ${id}?`, lines, verb: "Dismiss", grave: true }, () =>
-    act("dismiss", { id }, "Dismissed."),
+export function dismissTag({ tag, events }) {
+  const lines = [
+    `The ${counted(events, "waiting event")}, and any like it from now on, will not count or be listed.`,
+  ];
+  confirm({ title: `Dismiss ${tag}?`, lines, verb: "Dismiss", grave: true }, () =>
+    act("dismiss-tag", { tag }, "Dismissed."),
   );
 }
 
@@ -132,5 +153,12 @@ find("#stop-all").addEventListener("click", () => {
     "Nothing is lost. Each campaign can be resumed on its own page.",
   ];
   const question = { title: "Stop all spending?", lines, verb: "Stop everything", grave: true };
-  confirm(question, () => act("stop", {}, "Every campaign is stopped."));
+  confirm(question, async () => {
+    const { recorded } = await act("stop", {});
+    const held = "The ledger is away, so keep the daemon running until it has recorded this.";
+    toast(
+      `Every channel is being told to stop. ${recorded ? "" : held}`.trim(),
+      recorded ? "good" : "bad",
+    );
+  });
 });

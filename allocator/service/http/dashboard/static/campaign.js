@@ -1,174 +1,108 @@
-// One campaign: its state, its headline figures and its options.
+// One campaign: its state and its buttons, and the parts that its kind calls for.
 
-import { changeTerms, pauseOrResume } from "./actions.js";
+import { archive, exclude, pauseOrResume, restore } from "./actions.js";
+import { clearBudgets, showBudgets } from "./budgets.js";
 import { clearCosts, setUnit } from "./costs.js";
-import { badge, fill, find, gauge, list, write } from "./dom.js";
-import { Table } from "./table.js";
+import { clearCurves, followCurves } from "./curves.js";
+import { chosenRange, clearDays, followDays } from "./days.js";
+import { badge, fill, find, notices, write } from "./dom.js";
+import { copyCampaign, editCampaign, editOption } from "./editor.js";
+import { showFigures } from "./figures.js";
+import { clearOptions, optionsOf, showOptions } from "./options.js";
 import { clearTanks, showTanks } from "./tanks.js";
-import {
-  NONE,
-  costEach,
-  count,
-  counted,
-  duration,
-  isActive,
-  money,
-  percent,
-  sentence,
-  stateOf,
-} from "./words.js";
-
-const BUDGET_OUTLOOK = {
-  true: "The budget should last.",
-  false: "The budget is unlikely to last.",
-  null: "The budget may run short.",
-};
+import { count, counted, isActive, money, shortDay, stateOf } from "./words.js";
 
 const page = find("#campaign");
-
-const outOf = (some, options) => `${count(some)} of ${counted(options.length, "option")}`;
-
-const table = new Table(find("#options"), {
-  template: "option-row",
-  sort: "spent",
-  draw(row, option) {
-    const { name, status, estimate } = option;
-    fill(row, {
-      name,
-      // Its channel's turn comes and goes at every tick, and the reserved sum says as much.
-      reason: option.reason?.startsWith("waiting") ? "" : sentence(option.reason),
-      share: percent(option.share),
-      spent: money(option.spent),
-      conversions: count(option.conversions),
-      each: money(option.each),
-      next: money(option.next),
-      range: estimate && `${money(estimate.low)} to ${money(estimate.high)}`,
-      stash: money(option.stash),
-      unspent: option.unspent > 0 ? `${money(option.unspent)} reserved` : "",
-    });
-    gauge(find("progress", row), option.spent, option.mostSpent);
-    const button = find("button", row);
-    const verb = option.exhausted ? "Reopen" : option.paused ? "Resume" : "Pause";
-    write(button, verb);
-    button.setAttribute("aria-label", `${verb} ${name}`);
-    button.onclick = () => pauseOrResume(status, name, verb === "Pause");
-  },
-});
+const menu = find("#menu");
 
 export function clearCampaign() {
   page.hidden = true;
-  table.clear();
-  clearTanks();
-  clearCosts();
+  for (const clear of [clearOptions, clearTanks, clearCosts, clearBudgets, clearDays, clearCurves])
+    clear();
 }
 
 export function showCampaign(status) {
-  const mostSpent = Object.values(status.options).reduce(
-    (most, { spent }) => Math.max(most, spent),
-    0,
-  );
-  const options = Object.entries(status.options).map(([name, option]) => ({
-    ...option,
-    name,
-    status,
-    mostSpent,
-    spent: Number(option.spent),
-    stash: Number(option.stash),
-    share: status.spent > 0 ? option.spent / status.spent : 0,
-    each: costEach(option),
-    estimate: option.next_cost,
-    next: option.next_cost && Number(option.next_cost.value),
-  }));
+  const { name, pacing } = status;
+  const options = optionsOf(status);
+  page.dataset.kind = pacing ? "dated" : "undated";
+  page.classList.toggle("has-value", status.roas !== null);
+  fill(page, { name, dates: pacing && describeDates(pacing) });
   showState(status, options);
-  showProgress(status);
-  showSpend(status);
-  showAverage(status, options);
-  fill(find("#forecast"), forecast(status));
-  fill(find("#options"), {
-    about: `The audiences or ad sets that share the budget. Money is in ${status.unit}.`,
-  });
-  setUnit(status.unit);
-  showTanks(status, options);
-  table.show(options);
+  showButtons(status);
+  showFigures(status, options);
+  if (pacing) {
+    showBudgets(status, options);
+    followDays(status);
+    followCurves(status);
+  } else {
+    setUnit(status.unit);
+    showTanks(status, options);
+    showOptions(status, options);
+  }
+  const query = { campaign: name, ...(pacing && chosenRange()) };
+  find("#export").href = `dashboard/export?${new URLSearchParams(query)}`;
+  find("#export").download = `${name}.csv`;
+}
+
+function describeDates({ start, end, days_left }) {
+  const left = days_left ? ` · ${counted(days_left, "spending day")} left` : "";
+  return `${shortDay(start)} to ${shortDay(end)}${left}`;
 }
 
 function showState(status, options) {
-  const { name, state, reason } = status;
-  const active = isActive(status);
-  fill(page, { name });
-  badge(find("#state"), stateOf(status));
-  find("#reason").hidden = !reason;
-  find("#reason").dataset.tone = stateOf(status).tone;
-  fill(find("#reason"), { verdict: stateOf(status).verdict, reason });
+  const { reason, alerts, forecast, plan, other_values } = status;
+  const state = stateOf(status);
+  badge(find("#state"), state);
+  find("#reason").hidden = !reason || alerts.some(({ kind }) => kind === "halted");
+  find("#reason").dataset.tone = state.tone;
+  fill(find("#reason"), { verdict: state.verdict, reason });
   const stuck = options.filter((option) => option.set_aside).length;
-  const warnings = [...(status.forecast?.warnings ?? [])];
-  if (stuck && active && !reason) {
-    warnings.push(`A channel is failing, so ${outOf(stuck, options)} can take no money for now.`);
-  }
-  list(
-    find("#warnings"),
-    [...warnings.entries()],
-    "warning",
-    ([index]) => index,
-    (line, [, text]) => write(line, text),
-  );
+  const foreign = Object.entries(other_values).map(([code, sum]) => `${money(sum)} ${code}`);
+  const warnings = [
+    ...(forecast?.warnings ?? []),
+    ...(isActive(status) ? (plan?.notes ?? []) : []),
+    stuck > 0 &&
+      isActive(status) &&
+      !reason &&
+      `A channel is failing, so ${count(stuck)} of ${counted(options.length, "option")} can take no money for now.`,
+    foreign.length > 0 &&
+      `Sales worth ${foreign.join(" and ")} are not in the value or the ROAS, as there is no exchange rate for them.`,
+  ];
+  notices(find("#warnings"), [
+    // An urgent one is in the banner, on every page.
+    ...alerts.filter(({ urgent }) => !urgent),
+    ...warnings.filter(Boolean).map((message) => ({ message })),
+  ]);
+}
 
+function showButtons(status) {
+  const { state, archived, pacing } = status;
+  const renews = state === "done" && pacing?.period;
+  const pausable = Boolean(isActive(status) || state === "scheduled" || renews);
   const hasRoom =
     status.conversions < status.target && Number(status.authorized) < Number(status.budget);
+  const resumable = state === "paused" || (hasRoom && !["exhausted", "ended"].includes(state));
   const button = find("#switch");
-  button.hidden = !(active || state === "paused" || (hasRoom && state !== "exhausted"));
-  button.className = active ? "" : "primary";
-  write(button, active ? "Pause campaign" : "Resume campaign");
-  button.onclick = () => pauseOrResume(status, null, active);
-  find("#change").onclick = () => changeTerms(status);
+  button.hidden = !(archived || pausable || resumable);
+  button.className = pausable ? "" : "primary";
+  write(button, archived ? "Restore" : pausable ? "Pause campaign" : "Resume campaign");
+  button.onclick = () => (archived ? restore(status) : pauseOrResume(status, null, pausable));
+  const actions = {
+    change: editCampaign,
+    "add-option": editOption,
+    exclude,
+    archive,
+    copy: copyCampaign,
+  };
+  for (const [id, action] of Object.entries(actions)) {
+    find(`#${id}`).hidden = archived && id !== "copy";
+    find(`#${id}`).onclick = () => action(status);
+  }
 }
 
-function showProgress({ conversions, target, forecast }) {
-  const coming = Math.round(forecast?.expected_conversions ?? 0);
-  const left = conversions < target ? `${count(target - conversions)} to go` : "Target reached";
-  fill(find("#progress"), {
-    value: count(conversions),
-    of: `of ${count(target)}`,
-    note: coming ? `${left} · about ${count(coming)} on their way` : left,
-  });
-  gauge(find("#progress progress"), conversions, target);
-}
-
-function showSpend({ spent, authorized, budget, daily_cap, unit }) {
-  const left = Math.max(0, budget - Math.max(spent, authorized));
-  const notes = [
-    spent - budget > 0 ? `${money(spent - budget)} over budget` : `${money(left)} left`,
-    authorized - spent > 0 && `${money(authorized - spent)} reserved`,
-    daily_cap && `at most ${money(daily_cap)} a day`,
-  ];
-  fill(find("#spend"), {
-    value: money(spent),
-    of: `of ${money(budget)} ${unit}`,
-    note: notes.filter(Boolean).join(" · "),
-  });
-  gauge(find("#spend progress"), spent, budget);
-}
-
-function showAverage(status, options) {
-  const each = costEach(status);
-  const converting = options.filter(({ conversions }) => conversions > 0).length;
-  fill(find("#average"), {
-    value: money(each),
-    of: each === null ? "" : status.unit,
-    note:
-      each === null
-        ? "No conversions yet"
-        : `The average so far. ${outOf(converting, options)} converted.`,
-  });
-}
-
-function forecast({ conversions, target, unit, reason, forecast: outlook }) {
-  if (conversions >= target) return { value: "Reached", of: "", note: "Nothing more to spend" };
-  const cost = outlook?.cost_to_target;
-  if (!cost) return { value: NONE, of: "", note: "Too few conversions to tell yet" };
-  const time =
-    !reason && outlook.seconds_to_target ? `, in about ${duration(outlook.seconds_to_target)}` : "";
-  const range = `${money(cost.low)} to ${money(cost.high)}`;
-  const note = `Likely ${range}${time}. ${BUDGET_OUTLOOK[outlook.budget_suffices]}`;
-  return { value: money(cost.value), of: `${unit} more`, note };
-}
+menu.addEventListener("click", () => menu.hidePopover());
+menu.addEventListener("beforetoggle", () => {
+  const { bottom, right } = find("#more").getBoundingClientRect();
+  menu.style.top = `${bottom + scrollY + 4}px`;
+  menu.style.right = `${document.documentElement.clientWidth - right}px`;
+});

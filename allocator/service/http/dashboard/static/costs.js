@@ -1,12 +1,13 @@
 // Cost per conversion over time.
 
-import { chart, colour } from "./charts.js";
+import { axis, chart, colour, legend } from "./charts.js";
 import { fill, find } from "./dom.js";
 import { moment, money, percent } from "./words.js";
 
 // "Lately" looks back over this share of the conversions, and no fewer than this many.
 const RECENT_SHARE = 0.15;
 const RECENT_LEAST = 10;
+const LABEL_PIXELS = 110;
 const STEPS = [
   1, 2, 5, 10, 15, 30, 60, 120, 300, 600, 900, 1800, 3600, 7200, 10800, 21600, 43200, 86400,
 ];
@@ -24,12 +25,6 @@ const line = (label, name, borderWidth) => ({
   backgroundColor: () => colour(name),
 });
 
-const axis = (ticks, grid = true) => ({
-  ticks: { color: () => colour("quiet"), ...ticks },
-  grid: { display: grid, color: () => colour("line") },
-  border: { display: false },
-});
-
 const costs = chart(find("canvas", card), {
   type: "line",
   data: { datasets: [line("Average so far", "water", 2.5), line("Lately", "second", 1.5)] },
@@ -44,7 +39,7 @@ const costs = chart(find("canvas", card), {
       y: { beginAtZero: true, ...axis({ maxTicksLimit: 6, callback: (value) => money(value) }) },
     },
     plugins: {
-      legend: { position: "bottom", onClick: null, labels: { boxWidth: 14, boxHeight: 2 } },
+      legend: legend(),
       tooltip: {
         callbacks: {
           title: ([{ parsed }]) => moment(parsed.x),
@@ -75,7 +70,6 @@ export function showCosts({ points, share_read }) {
   }));
   costs.options.scales.x.display = costs.options.scales.y.display = bought.length > 0;
   costs.options.plugins.legend.display = bought.length > 0;
-  costs.options.plugins.legend.labels.color = colour("quiet");
   costs.update();
 
   let about = `In ${unit}. It tends to rise as audiences tire.`;
@@ -98,7 +92,7 @@ function recentCost(point, earlier) {
 
 /** Puts ticks on round local times, which a linear scale knows nothing of. */
 function roundTimes(scale) {
-  const wanted = (scale.max - scale.min) / 4;
+  const wanted = (scale.max - scale.min) / Math.min(4, scale.chart.width / LABEL_PIXELS);
   const offset = new Date(scale.min * 1000).getTimezoneOffset() * 60;
   step = STEPS.find((each) => each >= wanted) ?? Math.ceil(wanted / 86400) * 86400;
   scale.ticks = [];

@@ -4,9 +4,9 @@ const TIMEOUT_MS = 8000;
 
 /** `status` is 0 when no answer came. */
 export class Refusal extends Error {
-  constructor(status, message) {
+  constructor(status, message, field) {
     super(message);
-    this.status = status;
+    Object.assign(this, { status, field });
   }
 }
 
@@ -32,7 +32,11 @@ async function call(route, options) {
     throw new Refusal(0, "no answer came from the daemon, so this may or may not have been done");
   }
   if (!answer.ok)
-    throw new Refusal(answer.status, content?.detail ?? `the answer was ${answer.status}`);
+    throw new Refusal(
+      answer.status,
+      content?.detail ?? `the answer was ${answer.status}`,
+      content?.field,
+    );
   return content;
 }
 
@@ -41,6 +45,7 @@ export class Poll {
   #timer;
   #round = 0;
   active = false;
+  waiting = false;
 
   /** `show` may return how long to rest, in place of `restMs`. */
   constructor({ ask, show, fail, restMs }) {
@@ -50,7 +55,7 @@ export class Poll {
   /** Also drops an answer that is on its way, as it may predate what the operator just did. */
   async now() {
     this.stop();
-    this.active = true;
+    this.active = this.waiting = true;
     const round = this.#round;
     const started = performance.now();
     let rest;
@@ -61,6 +66,7 @@ export class Poll {
       if (!(error instanceof Refusal)) reportError(error);
       if (round === this.#round) this.fail(error);
     }
+    if (round === this.#round) this.waiting = false;
     // The slower the daemon answers, the less it is asked.
     rest ??= Math.min(5000, Math.max(this.restMs, 4 * (performance.now() - started)));
     if (round === this.#round) this.#timer = setTimeout(() => this.#whenVisible(round), rest);
@@ -69,7 +75,7 @@ export class Poll {
   stop() {
     clearTimeout(this.#timer);
     this.#round += 1;
-    this.active = false;
+    this.active = this.waiting = false;
   }
 
   #whenVisible(round) {

@@ -1,6 +1,7 @@
 // Questions and answers. A poll never touches an open dialog.
 
 import { fill, find, write } from "./dom.js";
+import { inPlainWords } from "./settings.js";
 import { sentence } from "./words.js";
 
 const TOAST_MS = { good: 4000, bad: 12000 };
@@ -39,7 +40,7 @@ export function ask(dialog, fields, submit) {
       try {
         if ((await submit()) !== false) leave(true);
       } catch (error) {
-        if (dialog.open) fill(form, { fault: sentence(error.message) });
+        if (dialog.open) fill(form, { fault: sentence(inPlainWords(error)) });
         else toast(error.message, "bad");
       }
       busy = false;

@@ -45,3 +45,12 @@ export function list(parent, items, template, keyOf, draw) {
   if (focused !== document.activeElement && parent.contains(focused))
     focused.focus({ preventScroll: true });
 }
+
+/** A paragraph for each, toned by its `kind`. */
+export function notices(parent, alerts, template = "warning") {
+  const draw = (line, [, { kind, message }]) => {
+    write(line, message);
+    line.dataset.tone = ["halted", "tracking", "source", "channel"].includes(kind) ? "bad" : "warn";
+  };
+  list(parent, [...alerts.entries()], template, ([index]) => index, draw);
+}

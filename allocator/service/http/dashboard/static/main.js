@@ -6,9 +6,11 @@ import { showCampaigns } from "./campaigns.js";
 import { showCosts } from "./costs.js";
 import { Poll, get, send } from "./daemon.js";
 import { toast } from "./dialogs.js";
-import { fill, find, write } from "./dom.js";
-import { showActions, showChannels, showStrays } from "./panels.js";
-import { MODES, isActive, moment, sentence } from "./words.js";
+import { fill, find, notices, write } from "./dom.js";
+import { showActions, showChannels, showTags } from "./panels.js";
+import { MODES, counted, isActive, moment, sentence } from "./words.js";
+
+const URGENT_SHOWN = 2;
 
 const signIn = find("#sign-in");
 let lastWord = "";
@@ -87,6 +89,8 @@ function showSignIn(fault = "") {
   for (const poll of [greeting, overview, past]) poll.stop();
   for (const dialog of document.querySelectorAll("dialog")) dialog.close();
   for (const id of ["#board", "#account", "#mode", "#lost", "#trouble"]) find(id).hidden = true;
+  showUrgent([]);
+  clearCampaign();
   document.title = "allocator";
   signIn.hidden = false;
   fill(signIn, { fault: sentence(fault) });
@@ -107,16 +111,33 @@ function showOverview(answer) {
   find("#actions").hidden = page !== "campaign";
   announce("#lost", null);
   announce("#trouble", answer.trouble);
+  showUrgent(campaigns);
   showMode(status ? [status] : campaigns, campaigns);
-  if (page === "list") showCampaigns(campaigns);
-  if (page === "campaign")
-    showCampaign({ ...status, ...campaigns.find(({ name }) => name === status.name) });
+  if (page === "list") showCampaigns(answer);
+  if (page === "campaign") {
+    // The list's reason leaves out the lull between an increment and its answer.
+    const { reason, awaiting_approval, day_off } =
+      campaigns.find(({ name }) => name === status.name) ?? status;
+    showCampaign({ ...status, reason, awaiting_approval, day_off });
+  }
   if (page === "campaign" && !past.active) past.now();
   showChannels(answer.channels);
-  showStrays(answer);
+  showTags(answer);
   // Nothing else tells a screen reader or a keyboard that a link has led somewhere.
   if (arriving) find(`#${page} h1`).focus();
   arriving = false;
+}
+
+function showUrgent(campaigns) {
+  const urgent = campaigns.flatMap(({ name, alerts }) =>
+    alerts
+      .filter(({ urgent }) => urgent)
+      .map(({ message }) => ({ message: `${name}: ${message}` })),
+  );
+  const more = urgent.length - URGENT_SHOWN;
+  const rest =
+    more > 0 ? [{ message: `${counted(more, "more campaign")} may still be spending.` }] : [];
+  notices(find("#urgent"), [...urgent.slice(0, URGENT_SHOWN), ...rest], "banner");
 }
 
 function showMode(shown, all) {

@@ -1,6 +1,6 @@
-// The panels at the foot of the page: channels, unattributed events and recent changes.
+// The panels at the foot of the page: channels, sales that fit no option and recent changes.
 
-import { assignStray, dismissStray } from "./actions.js";
+import { assignTag, dismissTag } from "./actions.js";
 import { badge, fill, find, list } from "./dom.js";
 import { MODES, counted, duration, moment, sentence } from "./words.js";
 
@@ -24,17 +24,18 @@ export function showChannels(channels) {
   );
 }
 
-function healthOf({ type, set_aside, fault, unanswered_seconds }) {
+function healthOf({ type, set_aside, fault, refusal, unanswered_seconds }) {
   if (!type) return { label: "Gone", tone: "bad", detail: "It is no longer in the config file." };
   if (set_aside) {
     return {
       label: "Failing",
       tone: "bad",
       detail: sentence(
-        `No money goes to ${counted(set_aside, "option")} until it recovers: ${fault}`,
+        `No money goes to ${counted(set_aside, "option")} until it recovers: ${refusal}`,
       ),
     };
   }
+  if (fault) return { label: "Failing", tone: "bad", detail: sentence(fault) };
   if (unanswered_seconds > SLOW_SECONDS) {
     return {
       label: "Slow",
@@ -45,29 +46,26 @@ function healthOf({ type, set_aside, fault, unanswered_seconds }) {
   return { label: "No faults", tone: "good" };
 }
 
-export function showStrays({ stray_count, strays, campaigns }) {
-  const newest = stray_count > strays.length ? ` These are the newest ${strays.length}.` : "";
-  const events = counted(stray_count, "event");
-  const about = `${events} matched no option, and will not count until assigned.${newest}`;
-  fill(find("#strays"), {
-    about: stray_count ? about : "None. An event that matches no option would wait here.",
-  });
+export function showTags({ unattributed: { events, untagged, groups }, campaigns }) {
+  const waiting = events
+    ? `${counted(events, "event")} will not count until assigned.`
+    : "None. A sale with a tag that names no option would wait here.";
+  const ordinary = untagged ? ` ${counted(untagged, "sale")} had no tag at all.` : "";
+  fill(find("#tags"), { about: `${waiting}${ordinary}` });
   list(
-    find("#strays ul"),
-    strays,
-    "stray",
-    ({ id }) => id,
-    (entry, stray) => {
+    find("#tags ul"),
+    groups,
+    "tag",
+    ({ tag }) => tag,
+    (entry, group) => {
       fill(entry, {
-        title: stray.id,
-        detail: `From ${stray.source}, ${moment(stray.received_at)}. ${sentence(stray.reason)}`,
-        hints: Object.entries(stray.hints ?? {})
-          .map((pair) => pair.join(": "))
-          .join(" · "),
+        title: group.tag,
+        detail: `${counted(group.events, "event")}, the latest at ${moment(group.latest_at)}.`,
+        reason: sentence(group.reason),
       });
-      find(".assign", entry).hidden = stray.standing === "unreadable";
-      find(".assign", entry).onclick = () => assignStray(stray, campaigns);
-      find(".dismiss", entry).onclick = () => dismissStray(stray);
+      find(".assign", entry).hidden = group.tag === "(unreadable)";
+      find(".assign", entry).onclick = () => assignTag(group, campaigns);
+      find(".dismiss", entry).onclick = () => dismissTag(group);
     },
   );
 }

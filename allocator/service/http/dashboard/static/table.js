@@ -3,7 +3,6 @@
 import { fill, find, list, stamp } from "./dom.js";
 import { count } from "./words.js";
 
-const PAGE = 15;
 const SEARCH_FROM = 9;
 const alphabet = new Intl.Collator(undefined, { numeric: true }).compare;
 
@@ -15,8 +14,8 @@ export class Table {
   #page = 0;
 
   /** Rows have a `name`, and a value for each heading's `data-sort`. */
-  constructor(root, { template, draw, sort, empty }) {
-    Object.assign(this, { template, draw, empty });
+  constructor(root, { template, draw, sort, empty, perPage = 15 }) {
+    Object.assign(this, { template, draw, empty, perPage });
     this.body = find("tbody", root);
     this.search = find("input[type=search]", root);
     this.pager = root.appendChild(stamp("pager"));
@@ -80,15 +79,15 @@ export class Table {
 
   #draw() {
     const total = this.#order.length;
-    const last = Math.max(0, Math.ceil(total / PAGE) - 1);
+    const last = Math.max(0, Math.ceil(total / this.perPage) - 1);
     this.#page = Math.min(last, Math.max(0, this.#page));
-    const start = this.#page * PAGE;
+    const start = this.#page * this.perPage;
     const rows = new Map(this.#rows.map((row) => [row.name, row]));
-    const shown = this.#order.slice(start, start + PAGE).map((name) => rows.get(name));
+    const shown = this.#order.slice(start, start + this.perPage).map((name) => rows.get(name));
     list(this.body, shown, this.template, ({ name }) => name, this.draw);
 
     this.search.hidden = this.#rows.length < SEARCH_FROM;
-    this.pager.hidden = total > 0 && !last;
+    this.pager.hidden = !last && (total > 0 || !(this.#rows.length || this.empty));
     find(".buttons", this.pager).hidden = !last;
     // Not `disabled`, which would drop the focus at the last page.
     for (const button of this.pager.querySelectorAll("button")) {

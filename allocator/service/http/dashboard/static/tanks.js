@@ -2,11 +2,14 @@
 
 import { chart, colour } from "./charts.js";
 import { fill, find, list, write } from "./dom.js";
+import { shortNames } from "./names.js";
 import { byName } from "./table.js";
-import { count, counted, moment, money } from "./words.js";
+import { compact, count, counted, moment, money } from "./words.js";
 
 const TANK_PIXELS = 84;
 const FEWEST_TANKS = 5;
+const NAME_LINES = 2.25;
+const LETTER_PIXELS = 7.5;
 const MOST_BARS = 500;
 const HEADROOM = 1.2;
 const HEAD_START = 1.25;
@@ -60,13 +63,18 @@ export function showTanks(status, options) {
   const shown = choose(options, Math.max(FEWEST_TANKS, Math.floor(pool.clientWidth / TANK_PIXELS)));
   const brim = HEADROOM * Math.max(level, ...shown.map(({ stash }) => stash)) || 1;
   const last = status.last_increment;
+  const perLine = Math.min(TANK_PIXELS * 1.5, pool.clientWidth / shown.length) / LETTER_PIXELS;
+  const labels = shortNames(
+    shown.map(({ name }) => name),
+    Math.floor(NAME_LINES * perLine),
+  );
   pool.style.setProperty("--level", level / brim);
   list(
     find(".tanks", card),
     shown,
     "tank",
     ({ name }) => name,
-    (tank, option) => pour(tank, option, brim),
+    (tank, option) => pour(tank, option, brim, labels.get(option.name)),
   );
   fill(card, {
     about: explain(status.policy),
@@ -99,7 +107,7 @@ function choose(options, room) {
   return shown;
 }
 
-function pour(tank, option, brim) {
+function pour(tank, option, brim, label) {
   const { name, stash, conversions } = option;
   const height = Math.max(0, stash) / brim;
   const before = seen.get(tank) ?? { height, conversions };
@@ -115,7 +123,10 @@ function pour(tank, option, brim) {
   tank.classList.toggle("idle", Boolean(idle));
   tank.style.setProperty("--height", height);
   tank.style.setProperty("--unspent", stash > 0 ? Math.min(1, option.unspent / stash) : 0);
-  fill(tank, { name, stash: money(stash), note: idle ?? counted(conversions, "conversion") });
+  const narrow = tank.clientWidth < TANK_PIXELS;
+  const bought = narrow ? `${compact(conversions)} conv.` : counted(conversions, "conversion");
+  const held = narrow && stash >= 1000 ? compact(Math.round(stash)) : money(stash);
+  fill(tank, { name: label, stash: held, note: idle ?? bought });
   if (stillness.matches) return;
 
   const gained = Math.floor(conversions) - Math.floor(before.conversions);

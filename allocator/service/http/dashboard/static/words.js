@@ -2,8 +2,14 @@
 
 // In the order in which they want an operator's attention.
 export const STATES = {
+  unstopped: { label: "May be spending", tone: "bad", verdict: "Not confirmed as stopped." },
+  halted: { label: "Halted", tone: "bad", verdict: "Not spending." },
+  stopping: { label: "Stopping", tone: "warn", verdict: "Not confirmed as stopped." },
+  unapproved: { label: "Awaiting approval", tone: "warn", verdict: "No new money is going out." },
   held_up: { label: "Held up", tone: "warn", verdict: "No new money is going out." },
   running: { label: "Spending", tone: "good" },
+  preview: { label: "Previewing", tone: "simulated", verdict: "" },
+  day_off: { label: "Day off", tone: "info", verdict: "" },
   waiting: { label: "Awaiting conversions", tone: "info", verdict: "Holding back." },
   paused: { label: "Paused", tone: "warn", verdict: "Not spending." },
   out_of_budget: { label: "Out of budget", tone: "bad", verdict: "Stopped short of the target." },
@@ -11,6 +17,7 @@ export const STATES = {
   done: { label: "Done", tone: "info", verdict: "Finished." },
   scheduled: { label: "Scheduled", tone: "info", verdict: "Not spending yet." },
   ended: { label: "Ended", tone: "info", verdict: "Finished." },
+  archived: { label: "Archived", tone: "info", verdict: "Put away." },
 };
 
 export const MODES = {
@@ -20,8 +27,18 @@ export const MODES = {
 };
 export const NONE = "–";
 
-export const stateOf = ({ state, reason }) =>
-  STATES[state === "running" && reason ? "held_up" : state];
+export function stateOf(campaign) {
+  const { state, reason, alerts, archived, awaiting_approval, day_off, mode } = campaign;
+  const stop = alerts.find(({ kind }) => kind === "stop_unconfirmed");
+  if (archived) return STATES.archived;
+  if (stop?.urgent && !isActive(campaign)) return STATES.unstopped;
+  if (alerts.some(({ kind }) => kind === "halted")) return STATES.halted;
+  if (stop && !isActive(campaign)) return STATES.stopping;
+  if (state !== "running") return STATES[state];
+  if (day_off) return STATES.day_off;
+  if (awaiting_approval) return STATES.unapproved;
+  return STATES[mode === "preview" ? "preview" : reason ? "held_up" : state];
+}
 
 export const isActive = ({ state }) => state === "running" || state === "waiting";
 
@@ -33,6 +50,12 @@ const tiny = formatter({ maximumSignificantDigits: 2 });
 export const exactMoney = formatter({ minimumFractionDigits: 2, maximumFractionDigits: 6 });
 export const count = formatter({ maximumFractionDigits: 2 });
 export const percent = formatter({ style: "percent", maximumSignificantDigits: 2 });
+export const signed = formatter({ style: "percent", signDisplay: "exceptZero" });
+const brief = formatter({ notation: "compact", maximumSignificantDigits: 3 });
+export const roughly = formatter({ maximumSignificantDigits: 2 });
+export const compact = (number) => (number < 10_000 ? count : brief)(number);
+export const ratio = (number) => (number === null ? NONE : cents(number));
+export const range = (estimate) => estimate && `${money(estimate.low)} to ${money(estimate.high)}`;
 
 export function money(amount) {
   if (amount === null || amount === undefined) return NONE;
@@ -54,6 +77,24 @@ export function duration(seconds) {
   const [unit, length] = units.find(([, each]) => seconds >= 2 * each) ?? ["second", 1];
   return counted(Math.max(1, Math.round(seconds / length)), unit);
 }
+
+// A day is an ISO date in the campaign's time zone, which the browser's own must not shift.
+const DAY_MS = 86_400_000;
+const midnight = (day) => Date.parse(day.slice(0, 10));
+const dayFormat = (options) => {
+  const { format } = new Intl.DateTimeFormat("en", { timeZone: "UTC", ...options });
+  return (day) => format(midnight(day));
+};
+export const shortDay = dayFormat({ month: "short", day: "numeric" });
+export const longDay = dayFormat({
+  weekday: "short",
+  month: "short",
+  day: "numeric",
+  year: "numeric",
+});
+export const daysBetween = (first, last) => (midnight(last) - midnight(first)) / DAY_MS;
+export const addDays = (day, days) =>
+  new Date(midnight(day) + days * DAY_MS).toISOString().slice(0, 10);
 
 export function moment(seconds, options) {
   const date = new Date(seconds * 1000);
