@@ -282,3 +282,290 @@ tests:
             exp_annotations:
               summary: Campaign short is forecast to run out of budget short of its target.
               runbook_url: docs/alerts.md#allocatorbudgetrunningout
+
+  - name: a stop that is confirmed in a moment, one that never is, and a fault
+    interval: 1m
+    input_series:
+      - { series: 'allocator_stop_unconfirmed_seconds{campaign="prompt"}', values: 0 20 0x8 }
+      - { series: 'allocator_stop_unconfirmed_seconds{campaign="lost"}', values: 0+60x10 }
+      - { series: 'allocator_campaign_halted{campaign="faulty"}', values: 0x4 1x5 }
+      - { series: 'allocator_campaign_halted{campaign="prompt"}', values: 0x10 }
+    alert_rule_test:
+      - { alertname: AllocatorStopUnconfirmed, eval_time: 1m }
+      - alertname: AllocatorStopUnconfirmed
+        eval_time: 4m
+        exp_alerts:
+          - exp_labels: { campaign: lost, severity: critical }
+            exp_annotations:
+              summary: Campaign lost may still be spending after a stop, and must be stopped by hand.
+              runbook_url: docs/alerts.md#allocatorstopunconfirmed
+      - { alertname: AllocatorCampaignHalted, eval_time: 4m }
+      - alertname: AllocatorCampaignHalted
+        eval_time: 7m
+        exp_alerts:
+          - exp_labels: { campaign: faulty, severity: critical }
+            exp_annotations:
+              summary: A fault has paused campaign faulty.
+              runbook_url: docs/alerts.md#allocatorcampaignhalted
+
+  - name: a source stays disconnected, another reconnects, and a file is not reloaded
+    interval: 1m
+    input_series:
+      - { series: 'allocator_adapter_fault{kind="source",name="broker"}', values: 0x4 1x70 }
+      - { series: 'allocator_adapter_fault{kind="channel",name="blip"}', values: 0x4 1 1 0x68 }
+      - { series: 'allocator_config_differs{instance="a"}', values: 0x4 1x70 }
+    alert_rule_test:
+      - { alertname: AllocatorAdapterFault, eval_time: 8m }
+      - alertname: AllocatorAdapterFault
+        eval_time: 12m
+        exp_alerts:
+          - exp_labels: { kind: source, name: broker, severity: critical }
+            exp_annotations:
+              summary: The source broker is disconnected, has lost messages, or has failed.
+              runbook_url: docs/alerts.md#allocatoradapterfault
+      - { alertname: AllocatorConfigNotApplied, eval_time: 30m }
+      - alertname: AllocatorConfigNotApplied
+        eval_time: 70m
+        exp_alerts:
+          - exp_labels: { instance: a, severity: warning }
+            exp_annotations:
+              summary: The config file of a differs from what is running.
+              runbook_url: docs/alerts.md#allocatorconfignotapplied
+
+  - name: tracking matters while a campaign runs
+    interval: 1m
+    input_series:
+      - { series: 'allocator_campaign_state{campaign="dead",state="running"}', values: 1x30 }
+      - { series: 'allocator_campaign_blocked{campaign="dead",by="limit"}', values: 0x30 }
+      - { series: 'allocator_tracking_suspect{campaign="dead"}', values: 0x9 1x20 }
+      - { series: 'allocator_campaign_state{campaign="paused",state="running"}', values: 0x30 }
+      - { series: 'allocator_campaign_blocked{campaign="paused",by="limit"}', values: 0x30 }
+      - { series: 'allocator_tracking_suspect{campaign="paused"}', values: 1x30 }
+    alert_rule_test:
+      - { alertname: AllocatorTrackingSuspect, eval_time: 20m }
+      - alertname: AllocatorTrackingSuspect
+        eval_time: 28m
+        exp_alerts:
+          - exp_labels: { campaign: dead, severity: critical }
+            exp_annotations:
+              summary: The conversions of dead have stopped, or come in a flood.
+              runbook_url: docs/alerts.md#allocatortrackingsuspect
+
+  - name: behind and ahead of the plan, as against late reports, days off and limits
+    interval: 1m
+    input_series:
+      - { series: 'allocator_campaign_state{campaign="capped",state="running"}', values: 1x400 }
+      - { series: 'allocator_campaign_blocked{campaign="capped",by="limit"}', values: 0x400 }
+      - { series: 'allocator_period_budget{campaign="capped"}', values: 3000x400 }
+      - { series: 'allocator_period_planned{campaign="capped"}', values: 1500x400 }
+      - { series: 'allocator_period_spent{campaign="capped"}', values: 900x400 }
+      - { series: 'allocator_daily_budget{campaign="capped"}', values: 60x400 }
+      - { series: 'allocator_period_projected{campaign="capped"}', values: 1800x400 }
+      - { series: 'allocator_period_budget_is_goal{campaign="capped"}', values: 1x400 }
+      - { series: 'allocator_campaign_state{campaign="silent",state="running"}', values: 1x400 }
+      - { series: 'allocator_campaign_blocked{campaign="silent",by="limit"}', values: 0x400 }
+      - { series: 'allocator_period_budget{campaign="silent"}', values: 3000x400 }
+      - { series: 'allocator_period_planned{campaign="silent"}', values: 1500x400 }
+      - { series: 'allocator_period_spent{campaign="silent"}', values: 700x400 }
+      - { series: 'allocator_daily_budget{campaign="silent"}', values: 150x400 }
+      - { series: 'allocator_period_projected{campaign="silent"}', values: 3000x400 }
+      - { series: 'allocator_period_budget_is_goal{campaign="silent"}', values: 1x400 }
+      - { series: 'allocator_campaign_state{campaign="late-reports",state="running"}', values: 1x400 }
+      - { series: 'allocator_campaign_blocked{campaign="late-reports",by="limit"}', values: 0x400 }
+      - { series: 'allocator_period_budget{campaign="late-reports"}', values: 700x400 }
+      - { series: 'allocator_period_planned{campaign="late-reports"}', values: 400x400 }
+      - { series: 'allocator_period_spent{campaign="late-reports"}', values: 210x400 }
+      - { series: 'allocator_daily_budget{campaign="late-reports"}', values: 100x400 }
+      - { series: 'allocator_period_projected{campaign="late-reports"}', values: 700x400 }
+      - { series: 'allocator_period_budget_is_goal{campaign="late-reports"}', values: 1x400 }
+      - { series: 'allocator_campaign_state{campaign="day-off",state="running"}', values: 1x400 }
+      - { series: 'allocator_campaign_blocked{campaign="day-off",by="limit"}', values: 1x400 }
+      - { series: 'allocator_period_budget{campaign="day-off"}', values: 500x400 }
+      - { series: 'allocator_period_planned{campaign="day-off"}', values: 500x400 }
+      - { series: 'allocator_period_spent{campaign="day-off"}', values: 400x400 }
+      - { series: 'allocator_daily_budget{campaign="day-off"}', values: 0x400 }
+      - { series: 'allocator_period_projected{campaign="day-off"}', values: 500x400 }
+      - { series: 'allocator_period_budget_is_goal{campaign="day-off"}', values: 1x400 }
+      - { series: 'allocator_campaign_state{campaign="cpa-limit",state="running"}', values: 1x400 }
+      - { series: 'allocator_campaign_blocked{campaign="cpa-limit",by="limit"}', values: 0x400 }
+      - { series: 'allocator_period_budget{campaign="cpa-limit"}', values: 3000x400 }
+      - { series: 'allocator_period_planned{campaign="cpa-limit"}', values: 1500x400 }
+      - { series: 'allocator_period_spent{campaign="cpa-limit"}', values: 700x400 }
+      - { series: 'allocator_daily_budget{campaign="cpa-limit"}', values: 50x400 }
+      - { series: 'allocator_period_projected{campaign="cpa-limit"}', values: 1400x400 }
+      - { series: 'allocator_period_budget_is_goal{campaign="cpa-limit"}', values: 0x400 }
+      - { series: 'allocator_campaign_state{campaign="scheduled",state="running"}', values: 0x400 }
+      - { series: 'allocator_campaign_blocked{campaign="scheduled",by="limit"}', values: 0x400 }
+      - { series: 'allocator_period_budget{campaign="scheduled"}', values: 3000x400 }
+      - { series: 'allocator_period_planned{campaign="scheduled"}', values: 0x400 }
+      - { series: 'allocator_period_spent{campaign="scheduled"}', values: 0x400 }
+      - { series: 'allocator_daily_budget{campaign="scheduled"}', values: 0x400 }
+      - { series: 'allocator_period_projected{campaign="scheduled"}', values: 0x400 }
+      - { series: 'allocator_period_budget_is_goal{campaign="scheduled"}', values: 1x400 }
+      - { series: 'allocator_campaign_state{campaign="tick-a-day",state="running"}', values: 1x400 }
+      - { series: 'allocator_campaign_blocked{campaign="tick-a-day",by="limit"}', values: 0x400 }
+      - { series: 'allocator_period_budget{campaign="tick-a-day"}', values: 700x400 }
+      - { series: 'allocator_period_planned{campaign="tick-a-day"}', values: 1x400 }
+      - { series: 'allocator_period_spent{campaign="tick-a-day"}', values: 100x400 }
+      - { series: 'allocator_daily_budget{campaign="tick-a-day"}', values: 100x400 }
+      - { series: 'allocator_period_projected{campaign="tick-a-day"}', values: 700x400 }
+      - { series: 'allocator_period_budget_is_goal{campaign="tick-a-day"}', values: 1x400 }
+      - { series: 'allocator_campaign_state{campaign="racing",state="running"}', values: 1x400 }
+      - { series: 'allocator_campaign_blocked{campaign="racing",by="limit"}', values: 0x400 }
+      - { series: 'allocator_period_budget{campaign="racing"}', values: 3000x400 }
+      - { series: 'allocator_period_planned{campaign="racing"}', values: 1500x400 }
+      - { series: 'allocator_period_spent{campaign="racing"}', values: 2400x400 }
+      - { series: 'allocator_daily_budget{campaign="racing"}', values: 40x400 }
+      - { series: 'allocator_period_projected{campaign="racing"}', values: 3000x400 }
+      - { series: 'allocator_period_budget_is_goal{campaign="racing"}', values: 1x400 }
+      - { series: 'allocator_campaign_state{campaign="shadow",state="running"}', values: 1x400 }
+      - { series: 'allocator_campaign_blocked{campaign="shadow",by="limit"}', values: 1x400 }
+      - { series: 'allocator_period_budget{campaign="shadow"}', values: 3000x400 }
+      - { series: 'allocator_period_planned{campaign="shadow"}', values: 1500x400 }
+      - { series: 'allocator_period_spent{campaign="shadow"}', values: 2400x400 }
+      - { series: 'allocator_daily_budget{campaign="shadow"}', values: 40x400 }
+      - { series: 'allocator_period_projected{campaign="shadow"}', values: 4800x400 }
+      - { series: 'allocator_period_budget_is_goal{campaign="shadow"}', values: 0x400 }
+      - { series: 'allocator_campaign_info{campaign="shadow",mode="preview"}', values: 1x400 }
+    alert_rule_test:
+      - { alertname: AllocatorUnderpacing, eval_time: 5h }
+      - alertname: AllocatorUnderpacing
+        eval_time: 390m
+        exp_alerts:
+          - exp_labels: { campaign: capped, severity: warning }
+            exp_annotations:
+              summary: Campaign capped is behind its plan, and may leave budget unspent.
+              runbook_url: docs/alerts.md#allocatorunderpacing
+          - exp_labels: { campaign: silent, severity: warning }
+            exp_annotations:
+              summary: Campaign silent is behind its plan, and may leave budget unspent.
+              runbook_url: docs/alerts.md#allocatorunderpacing
+      - { alertname: AllocatorOverpacing, eval_time: 30m }
+      - alertname: AllocatorOverpacing
+        eval_time: 2h
+        exp_alerts:
+          - exp_labels: { campaign: racing, severity: warning }
+            exp_annotations:
+              summary: Campaign racing has spent 900.00 more than its plan to date.
+              runbook_url: docs/alerts.md#allocatoroverpacing
+
+  - name: a CPA or a ROAS well past its limit, as against one near it or a young period
+    interval: 1m
+    input_series:
+      - { series: 'allocator_campaign_state{campaign="dear",state="running"}', values: 1x400 }
+      - { series: 'allocator_campaign_blocked{campaign="dear",by="limit"}', values: 0x400 }
+      - { series: 'allocator_period_budget{campaign="dear"}', values: 3000x400 }
+      - { series: 'allocator_period_spent{campaign="dear"}', values: 1000x400 }
+      - { series: 'allocator_max_cpa{campaign="dear"}', values: 10x400 }
+      - { series: 'allocator_period_conversions{campaign="dear"}', values: 70x400 }
+      - { series: 'allocator_campaign_state{campaign="near",state="running"}', values: 1x400 }
+      - { series: 'allocator_campaign_blocked{campaign="near",by="limit"}', values: 0x400 }
+      - { series: 'allocator_period_budget{campaign="near"}', values: 3000x400 }
+      - { series: 'allocator_period_spent{campaign="near"}', values: 1000x400 }
+      - { series: 'allocator_max_cpa{campaign="near"}', values: 10x400 }
+      - { series: 'allocator_period_conversions{campaign="near"}', values: 95x400 }
+      - { series: 'allocator_campaign_state{campaign="young",state="running"}', values: 1x400 }
+      - { series: 'allocator_campaign_blocked{campaign="young",by="limit"}', values: 0x400 }
+      - { series: 'allocator_period_budget{campaign="young"}', values: 3000x400 }
+      - { series: 'allocator_period_spent{campaign="young"}', values: 200x400 }
+      - { series: 'allocator_max_cpa{campaign="young"}', values: 10x400 }
+      - { series: 'allocator_period_conversions{campaign="young"}', values: 5x400 }
+      - { series: 'allocator_campaign_state{campaign="poor",state="running"}', values: 1x400 }
+      - { series: 'allocator_campaign_blocked{campaign="poor",by="limit"}', values: 0x400 }
+      - { series: 'allocator_period_budget{campaign="poor"}', values: 3000x400 }
+      - { series: 'allocator_period_spent{campaign="poor"}', values: 1000x400 }
+      - { series: 'allocator_min_roas{campaign="poor"}', values: 3x400 }
+      - { series: 'allocator_period_value{campaign="poor"}', values: 2000x400 }
+      - { series: 'allocator_campaign_state{campaign="rich",state="running"}', values: 1x400 }
+      - { series: 'allocator_campaign_blocked{campaign="rich",by="limit"}', values: 0x400 }
+      - { series: 'allocator_period_budget{campaign="rich"}', values: 3000x400 }
+      - { series: 'allocator_period_spent{campaign="rich"}', values: 1000x400 }
+      - { series: 'allocator_min_roas{campaign="rich"}', values: 3x400 }
+      - { series: 'allocator_period_value{campaign="rich"}', values: 2900x400 }
+    alert_rule_test:
+      - { alertname: AllocatorLimitMissed, eval_time: 5h }
+      - alertname: AllocatorLimitMissed
+        eval_time: 390m
+        exp_alerts:
+          - exp_labels: { campaign: dear, severity: warning }
+            exp_annotations:
+              summary: Campaign dear is well past its CPA limit or under its ROAS floor.
+              runbook_url: docs/alerts.md#allocatorlimitmissed
+          - exp_labels: { campaign: poor, severity: warning }
+            exp_annotations:
+              summary: Campaign poor is well past its CPA limit or under its ROAS floor.
+              runbook_url: docs/alerts.md#allocatorlimitmissed
+
+  - name: changes wait half a day, value stops coming, and a currency has no rate
+    interval: 1m
+    input_series:
+      - { series: 'allocator_plan_awaiting_approval{campaign="forgotten"}', values: 1x800 0x800 }
+      - { series: 'allocator_plan_awaiting_approval{campaign="approved"}', values: 1x540 0x1060 }
+      - { series: 'allocator_conversions{campaign="broken"}', values: 50+0.02x1600 }
+      - { series: 'allocator_value{campaign="broken"}', values: 900x1600 }
+      - { series: 'allocator_conversions{campaign="leads"}', values: 50+0.02x1600 }
+      - { series: 'allocator_value{campaign="leads"}', values: 0x1600 }
+      - { series: 'allocator_conversions{campaign="shop"}', values: 50+0.02x1600 }
+      - { series: 'allocator_value{campaign="shop"}', values: 900+1x1600 }
+      - { series: 'allocator_unconverted_value{campaign="shop",currency="EUR"}', values: _x60 80x1540 }
+    alert_rule_test:
+      - { alertname: AllocatorApprovalWaiting, eval_time: 11h }
+      - alertname: AllocatorApprovalWaiting
+        eval_time: 13h
+        exp_alerts:
+          - exp_labels: { campaign: forgotten, severity: warning }
+            exp_annotations:
+              summary: The day's changes to forgotten still wait for approval.
+              runbook_url: docs/alerts.md#allocatorapprovalwaiting
+      - { alertname: AllocatorValueMissing, eval_time: 23h }
+      - alertname: AllocatorValueMissing
+        eval_time: 26h
+        exp_alerts:
+          - exp_labels: { campaign: broken, severity: warning }
+            exp_annotations:
+              summary: The last day's conversions of broken came with no value.
+              runbook_url: docs/alerts.md#allocatorvaluemissing
+      - alertname: AllocatorValueUnconverted
+        eval_time: 2h
+        exp_alerts:
+          - exp_labels: { campaign: shop, currency: EUR, severity: warning }
+            exp_annotations:
+              summary: Sales of shop in EUR are left out of its value, for want of an exchange rate.
+              runbook_url: docs/alerts.md#allocatorvalueunconverted
+      - { alertname: AllocatorValueUnconverted, eval_time: 26h }
+
+  - name: a calendar raises none of the alerts that were made for one budget and a steady tick
+    interval: 1m
+    input_series:
+      # In its third month, on a day when the platform spends twice the daily budget.
+      - { series: 'allocator_campaign_state{campaign="renewed",state="running"}', values: 1x180 }
+      - { series: 'allocator_campaign_blocked{campaign="renewed",by="limit"}', values: 0x180 }
+      - { series: 'allocator_budget{campaign="renewed"}', values: 3000x180 }
+      - { series: 'allocator_spent{campaign="renewed"}', values: 7000+1x180 }
+      - { series: 'allocator_period_budget{campaign="renewed"}', values: 3000x180 }
+      - { series: 'allocator_period_spent{campaign="renewed"}', values: 1000+1x180 }
+      - { series: 'allocator_daily_budget{campaign="renewed"}', values: 100x180 }
+      - { series: 'allocator_overdelivered{campaign="renewed"}', values: 0+0.5x180 }
+      # Half a week's budget has gone since the last of its few conversions.
+      - { series: 'allocator_campaign_state{campaign="sparse",state="running"}', values: 1x180 }
+      - { series: 'allocator_campaign_blocked{campaign="sparse",by="limit"}', values: 0x180 }
+      - { series: 'allocator_budget{campaign="sparse"}', values: 300x180 }
+      - { series: 'allocator_period_budget{campaign="sparse"}', values: 300x180 }
+      - { series: 'allocator_conversions{campaign="sparse"}', values: 12x180 }
+      - { series: 'allocator_spent{campaign="sparse"}', values: 1200+1x180 }
+      - { series: 'allocator_spent_matured{campaign="sparse"}', values: 1200+1x180 }
+      - { series: 'allocator_campaign_state{campaign="tick-a-day",state="running"}', values: 1x180 }
+      - { series: 'allocator_campaign_blocked{campaign="tick-a-day",by="limit"}', values: 0x180 }
+      - { series: 'allocator_tick_interval_seconds{campaign="tick-a-day"}', values: 86400x180 }
+      - { series: 'allocator_last_increment_timestamp_seconds{campaign="tick-a-day"}', values: 0x180 }
+      - { series: 'allocator_spent{campaign="tick-a-day"}', values: 100x180 }
+      - { series: 'allocator_campaign_state{campaign="day-off",state="running"}', values: 1x180 }
+      - { series: 'allocator_campaign_blocked{campaign="day-off",by="limit"}', values: 1x180 }
+      - { series: 'allocator_tick_interval_seconds{campaign="day-off"}', values: 900x180 }
+      - { series: 'allocator_last_increment_timestamp_seconds{campaign="day-off"}', values: -90000x180 }
+      - { series: 'allocator_campaign_state{campaign="scheduled",state="running"}', values: 0x180 }
+      - { series: 'allocator_campaign_blocked{campaign="scheduled",by="limit"}', values: 0x180 }
+      - { series: 'allocator_tick_interval_seconds{campaign="scheduled"}', values: 900x180 }
+    promql_expr_test:
+      - expr: count_over_time(ALERTS{alertname!="AllocatorDown",alertstate="firing"}[3h])
+        eval_time: 3h

@@ -52,6 +52,24 @@ groups:
           summary: Webhooks to {{ $labels.source }} are refused for their signatures.
           runbook_url: '{{ or $externalLabels.allocator_docs "docs" }}/alerts.md#allocatorsignaturesfailing'
 
+      - alert: AllocatorAdapterFault
+        expr: max by (job, kind, name) (allocator_adapter_fault) == 1
+        for: 5m
+        labels: { severity: critical }
+        annotations:
+          summary: >-
+            The {{ $labels.kind }} {{ $labels.name }} is disconnected, has lost messages, or has
+            failed.
+          runbook_url: '{{ or $externalLabels.allocator_docs "docs" }}/alerts.md#allocatoradapterfault'
+
+      - alert: AllocatorConfigNotApplied
+        expr: allocator_config_differs == 1
+        for: 1h
+        labels: { severity: warning }
+        annotations:
+          summary: The config file of {{ $labels.instance }} differs from what is running.
+          runbook_url: '{{ or $externalLabels.allocator_docs "docs" }}/alerts.md#allocatorconfignotapplied'
+
   # A campaign's series come from whichever replica drives it. The recorded ones drop the replica's
   # labels and bridge the gap of a move, so that a move neither starts nor resets an alert.
   - name: allocator-campaigns
@@ -66,6 +84,18 @@ groups:
         expr: max by (job, campaign) (last_over_time(allocator_spent_matured[2m]))
       - record: campaign:allocator_overdelivered:max
         expr: max by (job, campaign) (last_over_time(allocator_overdelivered[2m]))
+      - record: campaign:allocator_period_budget:max
+        expr: max by (job, campaign) (last_over_time(allocator_period_budget[2m]))
+      - record: campaign:allocator_period_spent:max
+        expr: max by (job, campaign) (last_over_time(allocator_period_spent[2m]))
+      - record: campaign:allocator_period_planned:max
+        expr: max by (job, campaign) (last_over_time(allocator_period_planned[2m]))
+      - record: campaign:allocator_daily_budget:max
+        expr: max by (job, campaign) (last_over_time(allocator_daily_budget[2m]))
+      - record: campaign:allocator_value:max
+        expr: max by (job, campaign) (last_over_time(allocator_value[2m]))
+      - record: campaign:allocator_running:bool
+        expr: max by (job, campaign) (last_over_time(allocator_campaign_state{state="running"}[2m]))
 
       # 1 if it is running and no cap or pause holds it back, and otherwise 0.
       - record: campaign:allocator_should_spend:bool
@@ -114,13 +144,15 @@ groups:
           runbook_url: '{{ or $externalLabels.allocator_docs "docs" }}/alerts.md#allocatorcampaignstalled'
 
       # The dry spell has taken half the budget, or the price of 20 conversions: the price paid so
-      # far or, until five have come, the one that the budget allows.
+      # far or, until five have come, the one that the budget allows. Half of a week's budget may buy
+      # just one conversion, so on a calendar that part holds only until the first.
       - alert: AllocatorSpendWithoutConversions
         expr: |
           (
             campaign:allocator_spent_matured:max
               - campaign:allocator_spent_matured:at_last_conversion
               > campaign:allocator_budget:max / 2
+              unless (campaign:allocator_period_budget:max and campaign:allocator_conversions:max > 0)
             or
             campaign:allocator_spent_matured:max
               - campaign:allocator_spent_matured:at_last_conversion
@@ -141,13 +173,18 @@ groups:
           runbook_url: '{{ or $externalLabels.allocator_docs "docs" }}/alerts.md#allocatorspendwithoutconversions'
 
       # In any state, since a channel that spends after a stop is the worst case. Overdelivery
-      # cannot be undone, so the alert ends six hours after it last grew.
+      # cannot be undone, so the alert ends six hours after it last grew. A platform may spend twice
+      # a daily budget and make up for it later, so a calendar is allowed a day's money more.
       - alert: AllocatorOverdelivery
         expr: |
           (
-            campaign:allocator_overdelivered:max > 0.01 * campaign:allocator_budget:max
+            campaign:allocator_overdelivered:max > (
+              0.01 * campaign:allocator_budget:max + max_over_time(campaign:allocator_daily_budget:max[1d])
+              or 0.01 * campaign:allocator_budget:max
+            )
             or campaign:allocator_overdelivered:max > 0
-              and campaign:allocator_spent:max > campaign:allocator_budget:max
+              and (campaign:allocator_period_spent:max or campaign:allocator_spent:max)
+                > (campaign:allocator_period_budget:max or campaign:allocator_budget:max)
           )
           unless campaign:allocator_overdelivered:max
             <= last_over_time(campaign:allocator_overdelivered:max[1d] offset 6h)
@@ -168,3 +205,119 @@ groups:
         annotations:
           summary: Campaign {{ $labels.campaign }} is forecast to run out of budget short of its target.
           runbook_url: '{{ or $externalLabels.allocator_docs "docs" }}/alerts.md#allocatorbudgetrunningout'
+
+      - alert: AllocatorStopUnconfirmed
+        expr: max by (job, campaign) (last_over_time(allocator_stop_unconfirmed_seconds[2m])) > 60
+        for: 1m
+        labels: { severity: critical }
+        annotations:
+          summary: >-
+            Campaign {{ $labels.campaign }} may still be spending after a stop, and must be stopped
+            by hand.
+          runbook_url: '{{ or $externalLabels.allocator_docs "docs" }}/alerts.md#allocatorstopunconfirmed'
+
+      - alert: AllocatorCampaignHalted
+        expr: max by (job, campaign) (last_over_time(allocator_campaign_halted[2m])) == 1
+        for: 1m
+        labels: { severity: critical }
+        annotations:
+          summary: A fault has paused campaign {{ $labels.campaign }}.
+          runbook_url: '{{ or $externalLabels.allocator_docs "docs" }}/alerts.md#allocatorcampaignhalted'
+
+      - alert: AllocatorTrackingSuspect
+        expr: |
+          max by (job, campaign) (last_over_time(allocator_tracking_suspect[2m])) == 1
+          and campaign:allocator_running:bool == 1
+        for: 15m
+        labels: { severity: critical }
+        annotations:
+          summary: The conversions of {{ $labels.campaign }} have stopped, or come in a flood.
+          runbook_url: '{{ or $externalLabels.allocator_docs "docs" }}/alerts.md#allocatortrackingsuspect'
+
+      # Money goes out up to a day ahead and is reported up to a day late, hence two days of slack.
+      # A target or a CPA or ROAS limit is meant to leave money unspent.
+      - alert: AllocatorUnderpacing
+        expr: |
+          (
+            max by (job, campaign) (last_over_time(allocator_period_projected[2m]))
+              < 0.9 * campaign:allocator_period_budget:max
+            or
+            campaign:allocator_period_planned:max - campaign:allocator_period_spent:max
+              > 0.1 * campaign:allocator_period_budget:max + 2 * campaign:allocator_daily_budget:max
+              and campaign:allocator_should_spend:bool == 1
+          )
+          and max by (job, campaign) (last_over_time(allocator_period_budget_is_goal[2m])) == 1
+          and campaign:allocator_running:bool == 1
+        for: 6h
+        labels: { severity: warning }
+        annotations:
+          summary: Campaign {{ $labels.campaign }} is behind its plan, and may leave budget unspent.
+          runbook_url: '{{ or $externalLabels.allocator_docs "docs" }}/alerts.md#allocatorunderpacing'
+
+      - alert: AllocatorOverpacing
+        expr: |
+          campaign:allocator_period_spent:max - campaign:allocator_period_planned:max
+            > 0.1 * campaign:allocator_period_budget:max + 2 * campaign:allocator_daily_budget:max
+          and campaign:allocator_running:bool == 1
+          unless max by (job, campaign) (last_over_time(allocator_campaign_info{mode="preview"}[2m]))
+        for: 1h
+        labels: { severity: warning }
+        annotations:
+          summary: >-
+            Campaign {{ $labels.campaign }} has spent {{ printf "%.2f" $value }} more than its plan
+            to date.
+          runbook_url: '{{ or $externalLabels.allocator_docs "docs" }}/alerts.md#allocatoroverpacing'
+
+      - alert: AllocatorApprovalWaiting
+        expr: max by (job, campaign) (last_over_time(allocator_plan_awaiting_approval[2m])) == 1
+        for: 12h
+        labels: { severity: warning }
+        annotations:
+          summary: The day's changes to {{ $labels.campaign }} still wait for approval.
+          runbook_url: '{{ or $externalLabels.allocator_docs "docs" }}/alerts.md#allocatorapprovalwaiting'
+
+      # A period's first few conversions say little, so this waits for a quarter of its budget.
+      - alert: AllocatorLimitMissed
+        expr: |
+          (
+            campaign:allocator_period_spent:max
+              > 1.2 * max by (job, campaign) (last_over_time(allocator_max_cpa[2m]))
+                * clamp_min(max by (job, campaign) (last_over_time(allocator_period_conversions[2m])), 5)
+            or
+            max by (job, campaign) (last_over_time(allocator_period_value[2m]))
+              < 0.8 * max by (job, campaign) (last_over_time(allocator_min_roas[2m]))
+                * campaign:allocator_period_spent:max
+          )
+          and campaign:allocator_period_spent:max > 0.25 * campaign:allocator_period_budget:max
+          and campaign:allocator_running:bool == 1
+        for: 6h
+        labels: { severity: warning }
+        annotations:
+          summary: >-
+            Campaign {{ $labels.campaign }} is well past its CPA limit or under its ROAS floor.
+          runbook_url: '{{ or $externalLabels.allocator_docs "docs" }}/alerts.md#allocatorlimitmissed'
+
+      - alert: AllocatorValueMissing
+        expr: |
+          campaign:allocator_conversions:max - campaign:allocator_conversions:max offset 1d >= 10
+          and campaign:allocator_value:max > 0
+          and campaign:allocator_value:max == campaign:allocator_value:max offset 1d
+        for: 1h
+        labels: { severity: warning }
+        annotations:
+          summary: The last day's conversions of {{ $labels.campaign }} came with no value.
+          runbook_url: '{{ or $externalLabels.allocator_docs "docs" }}/alerts.md#allocatorvaluemissing'
+
+      # What has been left out stays so, and the alert ends a day after it last grew.
+      - alert: AllocatorValueUnconverted
+        expr: |
+          max by (job, campaign, currency) (last_over_time(allocator_unconverted_value[2m])) > 0
+          unless max by (job, campaign, currency) (last_over_time(allocator_unconverted_value[2m]))
+            <= max by (job, campaign, currency) (last_over_time(allocator_unconverted_value[1d] offset 1d))
+        for: 15m
+        labels: { severity: warning }
+        annotations:
+          summary: >-
+            Sales of {{ $labels.campaign }} in {{ $labels.currency }} are left out of its value, for
+            want of an exchange rate.
+          runbook_url: '{{ or $externalLabels.allocator_docs "docs" }}/alerts.md#allocatorvalueunconverted'

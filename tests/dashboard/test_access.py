@@ -28,6 +28,8 @@ SCOPES = {
     ("GET", "/v1/campaigns"): "read",
     ("GET", "/v1/campaigns/{name}"): "read",
     ("GET", "/v1/unattributed"): "read",
+    ("GET", "/v1/tags"): "read",
+    ("GET", "/v1/daemon"): "read",
     ("POST", "/v1/conversions"): "conversions",
     ("DELETE", "/v1/conversions/{id}"): "conversions",
     ("POST", "/v1/spend"): "spend",

@@ -124,7 +124,7 @@ def test_a_change_by_keyboard_survives_polls_and_waits_for_confirmation(shared, 
     keys.press("Backspace")
     keys.press("Enter")
     review = page.locator("#confirm")
-    expect(review).to_contain_text("from 100 to 250 conversions")
+    expect(review).to_contain_text("from 100 conversions to 250 conversions")
     expect(review).to_contain_text("from 500.00 USD (five hundred) to 900.00 USD (nine")
     keys.press("Enter")  # on Cancel
     expect(review).to_be_hidden()
@@ -202,7 +202,7 @@ def test_500_options_fit_a_phone_in_the_dark(shared, campaign, tab):
     assert len(page.locator("#skyline canvas").evaluate(CHART)) == 500
     tab.press("Next")
     expect(page.locator("#options .pager")).to_contain_text("16 to 30 of 500")
-    page.get_by_label("Find an option").fill("name-499")
+    page.get_by_label("Find an option", exact=True).fill("name-499")
     expect(page.locator("#options tbody th")).to_have_text([options[499]])
     assert len(set(page.locator(".tank .name").all_inner_texts())) == 5
     assert page.evaluate("document.documentElement.scrollWidth") <= 340
@@ -226,7 +226,9 @@ def test_the_list_puts_trouble_first_and_finds_a_campaign(shared, campaign, tab)
     *_, wanted, stuck = [campaign() for _ in range(17)] + [campaign(daily_cap="1")]
     page = tab.open(shared.url)
     rows = page.locator("#campaigns tbody tr")
-    expect(rows.first).to_contain_text(re.compile(f"{stuck}.*daily cap.*Held up", re.S))
+    # Only a stop that the dead bidder has yet to confirm comes before it.
+    first = rows.filter(has_not_text="may still be spending").first
+    expect(first).to_contain_text(re.compile(f"{stuck}.*daily cap.*Held up", re.S))
     expect(rows).to_have_count(15)
     page.get_by_label("Find a campaign").fill(wanted)
     rows.get_by_role("link").click()

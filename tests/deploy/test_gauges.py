@@ -41,7 +41,7 @@ def gauges_after(seconds, act=None, *, kind=MockChannel, channel="", campaign=""
             await asyncio.sleep(seconds)
             if act:
                 await runner.ledger.submit(lambda t: act(t.driven("spring", None), t.now))
-            samples = (sample for batch in batches(runner, {}) for sample in batch)
+            samples = (sample for batch in batches(runner, {}, {}) for sample in batch)
             return {(name, *labels[-1:]): value for name, labels, value in samples}
 
     return run_virtually(scenario())

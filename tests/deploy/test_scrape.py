@@ -5,6 +5,7 @@ import math
 import re
 import subprocess
 from contextlib import suppress
+from datetime import UTC, datetime, timedelta
 
 import httpx
 import pytest
@@ -20,6 +21,19 @@ type = "mock"
 distribution = "constant"
 options.fans = { intercept = "1", slope = "0" }
 options.nobody = { intercept = "1000000", slope = "0" }
+
+[channels.daily]
+type = "mock"
+market = "daily"
+
+[campaigns.monthly]
+budget = "3000"
+period = "month"
+tick = "1d"
+channel = "daily"
+max_cpa = "1000"
+min_roas = 0.01
+options.broad.prior = { spend = "40", conversions = 8, days = [[YESTERDAY, "40", 8, "300"]] }
 
 [channels.broken]
 type = "http"
@@ -41,7 +55,6 @@ CAMPAIGNS = {
 }
 VARIABLES = {
     "$job": "allocator",
-    "$campaign": "well",
     "$__rate_interval": "1h",
     "$__interval": "1s",
 }
@@ -86,6 +99,7 @@ def scraped(tmp_path_factory):
     daemon = Daemon(folder, "")
     # The daemon has no such route, so every call of that channel fails.
     toml = CHANNELS.replace("PORT", str(daemon.port))
+    toml = toml.replace("YESTERDAY", str(datetime.now(UTC).date() - timedelta(1)))
     for name, own in CAMPAIGNS.items():
         settings = PLAIN | {"options": ["fans"]} | own
         toml += f"[campaigns.{name}]\n"
@@ -105,6 +119,8 @@ def scraped(tmp_path_factory):
 def _make_trouble(http):
     overspent = {"campaign": "over", "option": "fans", "spent_total": "5"}
     http.post("/v1/spend", json=overspent).raise_for_status()
+    foreign = {"id": "abroad", "campaign": "monthly", "option": "broad", "currency": "EUR"}
+    http.post("/v1/conversions", json=foreign | {"value": "80"}).raise_for_status()
     for _ in range(5):
         assert http.post("/v1/webhooks/shop", json={}).status_code == 401
         sale = {"id": "order-1", "campaign": "well", "option": "fans"}
@@ -120,6 +136,8 @@ def settled(look, expected):
 
 
 def filled_in(expression):
+    """The menu is on a campaign of each kind at once, as some panels are for only one kind."""
+    expression = expression.replace('campaign="$campaign"', 'campaign=~"well|monthly"')
     for name, value in VARIABLES.items():
         expression = expression.replace(name, value)
     return expression
@@ -138,6 +156,7 @@ def test_real_trouble_raises_its_alert_and_nothing_else_does(scraped):
         ("AllocatorBudgetRunningOut", "short"),
         ("AllocatorOverdelivery", "over"),
         ("AllocatorSignaturesFailing", "shop"),
+        ("AllocatorValueUnconverted", "monthly"),
     }
 
     def pending():
@@ -167,6 +186,7 @@ def test_every_series_that_a_rule_or_a_panel_names_exists(scraped):
     _, prometheus = scraped
     expressions = [each["expr"] for each in [*rules(), *targets()]]
     selectors = {found for each in expressions for found in SELECTOR.findall(filled_in(each))}
+    selectors = {each.replace('"preview"', '"simulated"') for each in selectors}
     assert settled(lambda: [each for each in selectors if not prometheus.query(each)], []) == []
     loaded = [rule for group in prometheus.get("rules")["groups"] for rule in group["rules"]]
     assert [rule["health"] for rule in loaded] == ["ok"] * len(rules())
@@ -193,7 +213,7 @@ def test_the_dashboards_menus_are_filled(scraped):
         selector, label = re.fullmatch(r"label_values\((.+), (\w+)\)", variable["query"]).groups()
         values = prometheus.get(f"label/{label}/values", **{"match[]": filled_in(selector)})
         menus[variable["name"]] = values
-    assert menus == {"job": ["allocator"], "campaign": sorted(CAMPAIGNS)}
+    assert menus == {"job": ["allocator"], "campaign": sorted([*CAMPAIGNS, "monthly"])}
 
 
 def test_the_reference_lists_each_metric_with_its_labels(scraped):

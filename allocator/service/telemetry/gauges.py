@@ -34,6 +34,7 @@ GAUGES: dict[str, tuple[tuple[str, ...], str]] = {
     "healthy": ((), "1 unless a background task has died."),
     "ledger_writable": ((), "1 unless the last commit failed."),
     "unattributed": (("standing",), "Events that wait for an operator."),
+    "untagged_sales": (("source",), "Sales that bore no tag, and so count for nothing."),
     "channel_set_aside_options": (("channel",), "Options that want money and cannot be served."),
     "adapter_fault": (("kind", "name"), "1 while a channel or source says that it has a fault."),
     "config_differs": ((), "1 while the config file differs from what is running."),
@@ -88,7 +89,9 @@ Sample = tuple[str, tuple[str, ...], float]
 _VERSION = version("balgreedy-allocator")
 
 
-def batches(runner: Runner, waiting: Mapping[str, int]) -> Iterator[list[Sample]]:
+def batches(
+    runner: Runner, waiting: Mapping[str, int], untagged: Mapping[str, int]
+) -> Iterator[list[Sample]]:
     """Each batch is read at one moment, and the daemon may go on between one and the next."""
     ledger, channels, set_aside = runner.ledger, runner.channels, Counter[str]()
     for name in list(ledger.glance()):
@@ -111,6 +114,7 @@ def batches(runner: Runner, waiting: Mapping[str, int]) -> Iterator[list[Sample]
         ("ledger_writable", (), not ledger.failure),
         ("config_differs", (), bool(conditions.config)),
         *(("unattributed", (str(standing),), count) for standing, count in waiting.items()),
+        *(("untagged_sales", (n,), untagged.get(n, 0)) for n in {*runner.sources, *untagged}),
         *(("channel_set_aside_options", (name,), set_aside[name]) for name in channels),
         *(
             ("adapter_fault", tuple(each.split(" ", 1)), each in conditions.faults)

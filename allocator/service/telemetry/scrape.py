@@ -9,6 +9,7 @@ from prometheus_client.core import GaugeMetricFamily
 from prometheus_client.registry import Collector
 
 from allocator.ledger.conversions.ids import count_waiting
+from allocator.ledger.conversions.tags import count_untagged
 from allocator.ports import UnavailableError
 from allocator.service.engine.runner import Runner
 from allocator.service.telemetry.gauges import GAUGES, Sample, batches
@@ -22,13 +23,16 @@ class Scraper:
     def __init__(self, runner: Runner) -> None:
         self._runner = runner
         self._waiting: dict[str, int] = {}
+        self._untagged: dict[str, int] = {}
         self._one_at_a_time = asyncio.Lock()
 
     async def scrape(self) -> bytes:
         # A scrape matters most when the database is away, so it goes on with the last known counts.
         with suppress(UnavailableError, TimeoutError):
             async with asyncio.timeout(_LEDGER_SECONDS):
-                self._waiting = await self._runner.ledger.read(count_waiting)
+                self._waiting, self._untagged = await self._runner.ledger.read(
+                    lambda connection: (count_waiting(connection), count_untagged(connection))
+                )
         async with self._one_at_a_time:
             parts, turns = [], Turns()
             for part in self._parts():
@@ -40,7 +44,7 @@ class Scraper:
         """The text, in pieces that are each quick to make. Gathering makes empty ones."""
         yield generate_latest(self._runner.metrics.registry)
         families: dict[str, list[Sample]] = {name: [] for name in GAUGES}
-        for batch in batches(self._runner, self._waiting):
+        for batch in batches(self._runner, self._waiting, self._untagged):
             for sample in batch:
                 families[sample[0]].append(sample)
             yield b""
