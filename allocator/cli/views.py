@@ -48,7 +48,8 @@ def headline(status: Status) -> Text:
 def summary(status: Status) -> Text:
     reason, alerts = status["reason"] or "", status.get("alerts", ())
     for alert in alerts:
-        reason = reason.replace(alert["message"], "").strip()
+        # Neither is said twice.
+        reason = "" if alert["kind"] == "halted" else reason.replace(alert["message"], "").strip()
     lines = [headline(status), *([Text(reason)] if reason else []), *map(_alert, alerts)]
     return Text("\n").join(lines)
 

@@ -1,4 +1,4 @@
-# What to do about each alert is in docs/alerts.md. Test with: promtool test rules alerts.test.yml
+# What to do about each alert is in docs/alerts.md. Test with: promtool test rules *.test.yml
 groups:
   - name: allocator-daemon
     rules:

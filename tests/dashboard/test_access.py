@@ -22,6 +22,7 @@ CAMPAIGN = """
 campaigns.spring = {target = 9, budget = "9", increment = "1", tick = "1h", channel = "market"}
 """
 NOW = 1_800_000_000
+ACTIONS = "switch stop create change approve archive exclude assign assign-tag dismiss-tag"
 SWITCH = {"campaign": "spring", "paused": True}
 # What each scope is promised to allow. Any other route must ask for `operate`.
 SCOPES = {
@@ -32,7 +33,7 @@ SCOPES = {
     ("GET", "/v1/daemon"): "read",
     ("POST", "/v1/conversions"): "conversions",
     ("DELETE", "/v1/conversions/{id}"): "conversions",
-    ("POST", "/v1/spend"): "spend",
+    ("POST", "/v1/spend"): "spend operate",
 }
 
 
@@ -86,11 +87,11 @@ async def test_each_token_opens_exactly_the_routes_of_its_scope(client):
         for scope, token in TOKENS.items():
             headers = {"Authorization": f"Bearer {token}"}
             answer = await client.request(method, path, headers=headers)
-            allowed = scope == SCOPES.get((method, path), "operate")
+            allowed = scope in SCOPES.get((method, path), "operate").split()
             assert (answer.status_code != 403) == allowed, (method, path, scope)
 
 
-@pytest.mark.parametrize("route", ["switch", "stop", "change", "assign", "dismiss"])
+@pytest.mark.parametrize("route", ACTIONS.split())
 async def test_an_action_needs_a_session_and_its_scope(client, route):
     assert (await client.post(f"/dashboard/{route}", json={})).status_code == 401
     await sign_in(client, TOKENS["read"])
@@ -98,7 +99,7 @@ async def test_an_action_needs_a_session_and_its_scope(client, route):
 
 
 async def test_figures_need_a_session(client):
-    for route in ("overview", "history"):
+    for route in ("overview", "history", "days", "curves", "export", "form"):
         answer = await client.get(f"/dashboard/{route}", params={"campaign": "spring"})
         assert answer.status_code == 401
 

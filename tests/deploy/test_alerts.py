@@ -6,10 +6,12 @@ import pytest
 from tests.deploy.shipped import DEPLOY, alerts, load
 from tests.support.processes import ROOT, require
 
+TESTS = ("alerts.test.yml", "pacing.test.yml")
+
 
 @pytest.mark.parametrize(
     "command",
-    ["check config --lint-fatal prometheus.yml", "test rules alerts.test.yml"],
+    ["check config --lint-fatal prometheus.yml", *(f"test rules {name}" for name in TESTS)],
 )
 def test_promtool_passes(command):
     promtool = require("promtool", "prometheus")
@@ -20,7 +22,7 @@ def test_promtool_passes(command):
 
 
 def test_each_alert_is_tested_both_firing_and_quiet():
-    scenarios = load("prometheus/alerts.test.yml")["tests"]
+    scenarios = [each for name in TESTS for each in load(f"prometheus/{name}")["tests"]]
     cases = [case for scenario in scenarios for case in scenario.get("alert_rule_test", [])]
     tested = {(case["alertname"], "exp_alerts" in case) for case in cases}
     assert tested == {(rule["alert"], fires) for rule in alerts() for fires in (True, False)}

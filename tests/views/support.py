@@ -15,11 +15,11 @@ def day(number, hours=0.0):
     return MARCH + timedelta(days=number - 1, hours=hours)
 
 
-def play(days, *, value=None, tracked_until=99, seed=0, each_day=None, **settings):
-    """An engine that has spent its first `days` days, each in full."""
+def play(length, *, value=None, tracked_until=99, seed=0, each_day=None, **settings):
+    """An engine that has spent its first `length` days, each in full."""
     engine, chance = Engine(MONTHLY | settings), Random(seed)
     spent = dict.fromkeys(RATES, 0)
-    for number in range(1, days + 1):
+    for number in range(1, length + 1):
         for option, amount in engine.tick(day(number)).items():
             spent[option] += amount
             engine.report(option, spent[option], day(number, 20))

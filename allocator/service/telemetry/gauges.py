@@ -94,10 +94,12 @@ def batches(
 ) -> Iterator[list[Sample]]:
     """Each batch is read at one moment, and the daemon may go on between one and the next."""
     ledger, channels, set_aside = runner.ledger, runner.channels, Counter[str]()
+    shown = set()
     for name in list(ledger.glance()):
         campaign = ledger.glance().get(name)
         if not campaign or (ledger.database.shared and name not in runner.loops):
             continue
+        shown.add(name)
         state, now, attempts = campaign.state, ledger.now(), Attempts(campaign)
         yield [*_totals(campaign, channels), *_period(campaign, now)]
         yield list(_troubles(campaign, channels, now))
@@ -113,6 +115,7 @@ def batches(
         ("healthy", (), not runner.failure),
         ("ledger_writable", (), not ledger.failure),
         ("config_differs", (), bool(conditions.config)),
+        *(("campaign_halted", (n,), 1) for n in ledger.unreadable if n not in shown),
         *(("unattributed", (str(standing),), count) for standing, count in waiting.items()),
         *(("untagged_sales", (n,), untagged.get(n, 0)) for n in {*runner.sources, *untagged}),
         *(("channel_set_aside_options", (name,), set_aside[name]) for name in channels),

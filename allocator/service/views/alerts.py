@@ -13,6 +13,7 @@ from allocator.core.campaign import Campaign
 from allocator.core.events import ACTIVE
 from allocator.core.models.lifetime import tracking
 from allocator.core.state import Option, State
+from allocator.service.commands.halts import fault_of
 from allocator.service.config.channels import Channels
 from allocator.service.views.figures import option_mode
 
@@ -76,7 +77,8 @@ def stop_alert(state: State, channels: Channels, now: float) -> Alert | None:
         kind="stop_unconfirmed",
         urgent=True,
         message=f"{_listed(overdue)} may still be spending and must be stopped by hand. Channel "
-        f"{channel} has not confirmed the stop that was due at {since:%Y-%m-%d %H:%M %Z}{cause}.",
+        f"{channel} has not confirmed the stop that was due at {since:%Y-%m-%d %H:%M %Z}{cause}. "
+        "Once it is stopped, say so with `allocator confirm-stop`.",
     )
 
 
@@ -88,11 +90,6 @@ def tracking_warning(campaign: Campaign, now: float) -> str | None:
     if state.period and any(option.terms.paces_itself for option in state.options.values()):
         return None
     return tracking.warning(state, campaign.learned.lifetime, now)
-
-
-def fault_of(state: State) -> str | None:
-    by = state.phase_by or ""
-    return by.removeprefix("a fault: ") if by.startswith("a fault: ") else None
 
 
 def daemon_alerts(conditions: Conditions, state: State | None = None) -> Iterator[Alert]:

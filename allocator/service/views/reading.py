@@ -1,14 +1,13 @@
 """Reads status off a running daemon a little at a time, as a webhook cannot wait for a page."""
 
 import asyncio
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterator, Sequence
 from typing import Protocol, TypeVar
 
 from pydantic import TypeAdapter
 
 from allocator.core.campaign import Campaign
 from allocator.ledger.writer import Ledger
-from allocator.ports import Source
 from allocator.service.config.channels import Channels
 from allocator.service.views.alerts import Conditions
 from allocator.service.views.status import (
@@ -28,12 +27,19 @@ _REST_SECONDS = 0.002
 _OPTIONS = TypeAdapter(dict[str, OptionStatus])
 
 
-class Daemon(Protocol):
+class _Adapters(Protocol):
+    def faults(self) -> dict[str, str]: ...
+
+
+class Service(Protocol):
     """What a view needs of the runner."""
 
     ledger: Ledger
     channels: Channels
-    sources: dict[str, Source]
+    config_notice: str | None
+
+    @property
+    def adapters(self) -> _Adapters: ...
 
     @property
     def trouble(self) -> str | None: ...
@@ -56,18 +62,17 @@ def slices(items: Sequence[T]) -> Iterator[Sequence[T]]:
     return (items[n : n + OPTIONS_PER_SLICE] for n in range(0, len(items), OPTIONS_PER_SLICE))
 
 
-def conditions_of(daemon: Daemon) -> Conditions:
-    faults = _faults("channel", daemon.channels) | _faults("source", daemon.sources)
-    return Conditions(daemon.trouble, faults, getattr(daemon, "config_notice", None))
+def conditions_of(runner: Service) -> Conditions:
+    return Conditions(runner.trouble, runner.adapters.faults(), runner.config_notice)
 
 
 async def read_status(
-    daemon: Daemon, campaign: Campaign, *, with_options: bool = True
+    runner: Service, campaign: Campaign, *, with_options: bool = True
 ) -> CampaignStatus:
     """The totals are of one moment. A large campaign's options may be of slightly later ones."""
-    state, channels = campaign.state, daemon.channels
+    state, channels = campaign.state, runner.channels
     is_small = len(state.options) <= OPTIONS_PER_SLICE
-    now, conditions, turns = daemon.ledger.now(), conditions_of(daemon), Turns()
+    now, conditions, turns = runner.ledger.now(), conditions_of(runner), Turns()
     status = campaign_status(
         campaign, channels, now, conditions, with_options=with_options and is_small
     )
@@ -78,9 +83,9 @@ async def read_status(
     return status
 
 
-async def status_json(daemon: Daemon, campaign: Campaign, *, with_options: bool = True) -> bytes:
+async def status_json(runner: Service, campaign: Campaign, *, with_options: bool = True) -> bytes:
     """Writing 10,000 options out is slow as well, so that too is done in turns."""
-    status = await read_status(daemon, campaign, with_options=with_options)
+    status = await read_status(runner, campaign, with_options=with_options)
     if len(status.options) <= OPTIONS_PER_SLICE:
         return status.model_dump_json().encode()
     head = status.model_copy(update={"options": {}}).model_dump_json().encode()
@@ -90,16 +95,3 @@ async def status_json(daemon: Daemon, campaign: Campaign, *, with_options: bool 
         some = {name: status.options.pop(name) for name in names}
         parts.append(_OPTIONS.dump_json(some)[1:-1])
     return b"".join((head.removesuffix(b"}}"), b",".join(parts), b"}}"))
-
-
-def _faults(kind: str, adapters: Mapping[str, object]) -> dict[str, str]:
-    faults = {}
-    for name, adapter in adapters.items():
-        try:
-            # An adapter written for an earlier release has no such method.
-            fault = getattr(adapter, "current_fault", lambda: None)()
-        except Exception as error:
-            fault = f"it failed with {type(error).__name__} when asked how it is."
-        if fault:
-            faults[f"{kind} {name}"] = str(fault)
-    return faults

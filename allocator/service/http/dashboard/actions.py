@@ -73,8 +73,7 @@ async def pause_or_resume(request: Request) -> None:
 @router.post("/stop")
 async def stop_all_spending(request: Request) -> dict[str, bool]:
     runner, by = await admit_visitor(request, Scope.OPERATE, even_in_an_outage=True)
-    await runner.commands.pause_all(by)
-    return {"recorded": True}
+    return {"recorded": (await runner.pause_all(by)).recorded}
 
 
 @router.post("/approve", status_code=204)

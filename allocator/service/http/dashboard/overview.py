@@ -113,9 +113,9 @@ async def get_overview(request: Request, campaign: Name | None = None) -> Respon
             _note_health(runner, conditions, each.state, health)
     overview = Overview(
         trouble=runner.trouble,
-        alerts=list(alerts.daemon_alerts(conditions)),
+        alerts=[*_unreadable(runner), *alerts.daemon_alerts(conditions)],
         campaigns=briefs,
-        archived=sorted(getattr(runner.ledger, "archived", ())),
+        archived=sorted(runner.ledger.archived),
         channels=[health[name] for name in sorted(health)],
         unattributed=unattributed,
     )
@@ -136,6 +136,15 @@ async def _status(runner: Runner, name: str | None) -> bytes:
         return await status_json(runner, await runner.ledger.campaign(name)) if name else b"null"
     except NotFoundError:
         return b"null"
+
+
+def _unreadable(runner: Runner) -> list[alerts.Alert]:
+    """Campaigns of which too little could be read for a row."""
+    return [
+        alerts.Alert(kind="halted", message=f"Campaign {name} is halted, as {why}.")
+        for name, why in runner.ledger.unreadable.items()
+        if name not in runner.ledger.glance()
+    ]
 
 
 def _brief(runner: Runner, campaign: Campaign) -> Brief:

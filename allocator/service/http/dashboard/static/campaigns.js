@@ -52,7 +52,7 @@ export function showCampaigns({ campaigns: statuses, archived, alerts }) {
 
 function explain({ state, conversions, target, reason, alerts }) {
   const expected = state === "done" && conversions >= target;
-  return alerts[0]?.message ?? (expected ? null : reason);
+  return alerts[0]?.message.replaceAll("`", "") ?? (expected ? null : reason);
 }
 
 function showArchived(names) {

@@ -49,7 +49,7 @@ export function list(parent, items, template, keyOf, draw) {
 /** A paragraph for each, toned by its `kind`. */
 export function notices(parent, alerts, template = "warning") {
   const draw = (line, [, { kind, message }]) => {
-    write(line, message);
+    write(line, message.replaceAll("`", ""));
     line.dataset.tone = ["halted", "tracking", "source", "channel"].includes(kind) ? "bad" : "warn";
   };
   list(parent, [...alerts.entries()], template, ([index]) => index, draw);
