@@ -78,6 +78,31 @@ def postback(event, secret=SECRET):
     return Webhook("GET", {}, urlencode({**event, "token": secret}), b"")
 
 
+def woocommerce(event, secret=SECRET, topic="order.updated"):
+    body = _bytes(event)
+    signature = base64.b64encode(hmac.digest(secret.encode(), body, "sha256")).decode()
+    headers = {"x-wc-webhook-topic": topic, "x-wc-webhook-delivery-id": "the same for a second"}
+    return Webhook("POST", {**headers, "x-wc-webhook-signature": signature}, "", body)
+
+
+def polar(event, secret=SECRET):
+    return standard(event, base64.b64encode(secret.encode()).decode())
+
+
+def dodo(event, secret=SECRET):
+    return standard(event, secret)
+
+
+def envelope(kind, **data):
+    return {"type": kind, "timestamp": "2026-03-01T12:00:00Z", "data": data}
+
+
+def woocommerce_order(tags=(("utm_campaign", "spring"), ("utm_content", "fans")), **changes):
+    meta = [{"id": 1, "key": f"_wc_order_attribution_{key}", "value": v} for key, v in tags]
+    order = {"id": 727, "status": "processing", "currency": "USD", "total": "40.00", "refunds": []}
+    return {**order, "billing": CUSTOMER, "meta_data": meta, **changes}
+
+
 def stripe_event(kind, **subject):
     subject = {"customer_details": CUSTOMER, **subject}
     event = {"id": f"evt_{uuid.uuid4().hex}", "object": "event", "created": 1772366400}
@@ -112,7 +137,10 @@ def segment_event(name, context=None, **properties):
 
 
 CREDIT = {"campaign": "spring", "option": "fans"}
-SIGNERS = {each.__name__: each for each in (standard, stripe, shopify, segment, postback)}
+SIGNERS = {
+    each.__name__: each
+    for each in (standard, stripe, shopify, segment, postback, woocommerce, polar, dodo)
+}
 # One sale to spring/fans from each sender, and the id that it is counted under.
 SALES = {
     "standard": ({"type": "order.paid", "data": {"id": "o1", **CREDIT, **CUSTOMER}}, "o1"),
@@ -120,4 +148,10 @@ SALES = {
     "shopify": (shopify_order(), "shop:820982911946154508"),
     "segment": (segment_event("Order Completed", order_id="o1", **CREDIT), "shop:o1"),
     "postback": ({"txid": "o1", **CREDIT, **CUSTOMER}, "shop:o1"),
+    "woocommerce": (woocommerce_order(), "shop:727"),
+    "polar": (envelope("order.paid", id="o1", metadata=CREDIT, customer=CUSTOMER), "shop:o1"),
+    "dodo": (
+        envelope("payment.succeeded", payment_id="p1", metadata=CREDIT, customer=CUSTOMER),
+        "shop:p1",
+    ),
 }

@@ -3,6 +3,7 @@
 import asyncio
 import copy
 import json
+import re
 from contextlib import suppress
 from dataclasses import replace
 
@@ -14,6 +15,7 @@ from hypothesis import strategies as st
 from adapters.common.bidder import Answer
 from adapters.mqtt.poison import poison
 from allocator.ports import InputError, SignatureError, Webhook
+from allocator.service.commands.adapter_checks import check_storable
 from tests.connect.senders import SALES, SIGNERS, make_source, shopify
 
 ANY_TEXT = st.text(st.characters(exclude_categories=()), max_size=12)
@@ -61,6 +63,7 @@ def receive(kind, webhook, refusal):
     with suppress(refusal):
         asyncio.run(source.receive(webhook))
     assert_storable(source.host.news)
+    check_storable(source.host.news)
     return source.host.news
 
 
@@ -90,8 +93,8 @@ def test_made_up_credentials_are_refused(kind, data):
     if kind == "postback":
         forged = Webhook("GET", {}, "id=1&token=" + data.draw(ANY_TEXT), data.draw(st.binary()))
     else:
-        signing = [name for name in signed.headers if not name.startswith("x-shopify-")]
-        name = data.draw(st.sampled_from(signing or ["x-shopify-hmac-sha256"]))
+        signing = [n for n in signed.headers if re.search("^webhook-|signature|hmac", n)]
+        name = data.draw(st.sampled_from(signing))
         forged = replace(signed, headers={**signed.headers, name: data.draw(ANY_TEXT)})
     assert receive(kind, forged, SignatureError) == []
 

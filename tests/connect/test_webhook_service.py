@@ -124,7 +124,7 @@ async def test_each_source_accepts_what_it_signs_under_any_settings(kind):
     custom = {"campaign_from": "utm", "option_from": "ad?set", "convert_on": "won"}
     for source in (make_source(kind), make_source(kind, **custom)):
         event = source.settings.write("o1", "spring", "a&b/c d")
-        webhook = source.sign(source.settings.secret[0], event, "d1", source.host.now())
+        webhook = source.signed(source.settings, event, "d1", source.host.now())
         expected = Conversion(source.conversion_id("shop", "o1"), "spring", "a&b/c d")
         assert await news_of(source, webhook) == [expected]
 

@@ -47,12 +47,6 @@ def check_report(report: Report) -> None:
         _check_meaning(each)
 
 
-def check_totals(*totals: object) -> None:
-    for total in totals:
-        if total is not None:
-            _check_millionths(total, "spent_total")
-
-
 def check_text(text: object, field: str) -> None:
     if not isinstance(text, str):
         raise InputError("must be text", field)
