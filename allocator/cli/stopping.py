@@ -3,11 +3,12 @@
 import asyncio
 from collections.abc import AsyncIterator, Callable
 from contextlib import AsyncExitStack, asynccontextmanager, suppress
+from pathlib import Path
 from typing import NamedTuple, TypeVar
 
 from sqlalchemy import Connection
 
-from allocator.cli.config import Config
+from allocator.cli.config import Config, load_config, load_database_url, pause_file_of
 from allocator.core.campaign import Campaign
 from allocator.core.errors import InputError
 from allocator.ledger.database import FAILURES, Database, NoLedgerError, open_database
@@ -26,6 +27,7 @@ _LEDGER_SECONDS = 6.0
 class Stopped(NamedTuple):
     """`unstopped` names options as campaign/option. `unread` is why the ledger was not read."""
 
+    campaigns: int
     is_recorded: bool
     is_noted: bool
     unstopped: list[str]
@@ -49,10 +51,11 @@ class _Unwritable:
         return await self._readable.read(work)
 
 
-async def stop_everything(config: Config) -> Stopped:
-    # First of all, so that whatever happens here, the next daemon starts paused.
-    file = config.pause_file
-    is_noted = bool(file and file.write(BY))
+async def stop_everything(path: Path) -> Stopped:
+    # First of all, so that whatever else is wrong with the config, the next daemon starts paused.
+    file = pause_file_of(path, load_database_url(path))
+    is_noted = file.write(BY)
+    config = load_config(path, tolerant=True)
     async with _best_access(config) as (database, unread):
         campaigns = config.campaigns(with_priors=False)
         runner = Runner(database, config.channels, config.sources, campaigns, pause_file=file)
@@ -62,7 +65,8 @@ async def stop_everything(config: Config) -> Stopped:
                     known = await database.read(lambda c: _campaigns(c, runner))
             except (*FAILURES, TimeoutError):
                 unread = unread or "it could not be read"
-                known = await _as_in_file(runner)
+                now = runner.ledger.now()
+                known = {name: runner.configured.stand_in(name, now) for name in runner.filed}
             # Some channels talk only from their own task. Sources are left alone.
             runner.start_adapters([key for key in runner.adapters.built if key.kind == "channel"])
             # The pause is committed with the first answer at the latest, and ahead of it.
@@ -74,9 +78,9 @@ async def stop_everything(config: Config) -> Stopped:
             if isinstance(database, _Unwritable):
                 runner.emergency.give_up()
         is_recorded = paused.done() and not paused.exception()
-    if is_recorded and file:
+    if is_recorded:
         file.remove()
-    return Stopped(is_recorded, is_noted, unstopped, unread)
+    return Stopped(len(known), is_recorded, is_noted, unstopped, unread)
 
 
 @asynccontextmanager
@@ -105,9 +109,3 @@ def _campaigns(connection: Connection, runner: Runner) -> dict[str, Campaign]:
         with suppress(InputError):
             found[name] = transaction.view(name)
     return found
-
-
-async def _as_in_file(runner: Runner) -> dict[str, Campaign]:
-    with suppress(InputError, UnavailableError):
-        await runner.configured.ask_defaults()
-    return {name: runner.configured.stand_in(name, runner.ledger.now()) for name in runner.filed}

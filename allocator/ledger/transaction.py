@@ -46,6 +46,7 @@ class Transaction:
         self._shared = shared
         self._fences: dict[str, int] = {}  # only those read under the lock
         self._knows_all = False
+        self._glanced: list[str] | None = None
 
     @classmethod
     def apart(cls, connection: Connection, now: float) -> Self:
@@ -97,6 +98,13 @@ class Transaction:
         usable = self._cache.campaigns.keys() - self._cache.unreadable.keys()
         return sorted(name for name in usable if not self._cache.campaigns[name].state.archived)
 
+    def glance(self) -> list[Campaign]:
+        """Every campaign that can be acted on, to look at and not to change. It locks none."""
+        if self._glanced is None:
+            self._glanced = self.follow_all()
+        known = self._cache.campaigns
+        return [known[name] for name in self._glanced if name in known]
+
     def view(self, name: str) -> Campaign:
         """The campaign to look at and not to change, even if it is archived or only salvage."""
         if row := self.connection.execute(_HEAD, {"campaign": name}).first():
@@ -106,13 +114,13 @@ class Transaction:
     def find(self, name: str) -> Campaign | None:
         if name not in self.locked:
             self.lock([name])
-        if (campaign := self.locked[name]) is None and name in self._cache.unreadable:
-            raise UnreadableCampaignError(name, self._cache.unreadable[name])
-        return campaign
+        return self.locked[name]
 
     def campaign(self, name: str) -> Campaign:
         if campaign := self.find(name):
             return campaign
+        if name in self.unreadable:
+            raise UnreadableCampaignError(name, self.unreadable[name])
         raise NotFoundError(f"there is no campaign {name!r}", "campaign")
 
     def driven(self, name: str, fence: int | None) -> Campaign:
@@ -132,10 +140,11 @@ class Transaction:
             self._fences.update(made)
 
     def open(self, name: str, event: Configured) -> Campaign:
-        if self.find(name):
+        if self.find(name) or name in self.unreadable:
             raise ConflictError(f"campaign {name!r} exists already", "name")
         campaign = Campaign.open(name, event, find_policy)
         self.locked[name] = self._cache.campaigns[name] = campaign
+        self._glanced = None
         self.announce(name)
         return campaign
 

@@ -77,10 +77,11 @@ def pause(
         return
     try:
         answer = Client(config, url, _EMERGENCY_SECONDS).call("POST", "pause")
-    except NoAnswerError as error:
-        if url:
+    except (NoAnswerError, InputError) as error:
+        is_unreachable = isinstance(error, NoAnswerError) or error.field == "api_token"
+        if url or not is_unreachable:
             raise
-        _stop_without_daemon(config, str(error))
+        _stop_without_daemon(config)
     else:
         _print_summaries(answer)
 
@@ -131,22 +132,21 @@ def _print_summaries(statuses: list[dict[str, Any]]) -> None:
         Console().print(summary(each))
 
 
-def _stop_without_daemon(path: Path, why: str) -> None:
-    from allocator.cli.config import load_config
+def _stop_without_daemon(path: Path) -> None:
     from allocator.cli.daemon import run
     from allocator.cli.stopping import stop_everything
     from allocator.service.telemetry.logs import configure_logging
 
-    print(f"There is {why.partition(';')[0]}, so this command stops the channels itself.")
+    print("No daemon can be reached, so this command stops the channels itself.")
     configure_logging("error")
-    done = run(stop_everything(load_config(path, tolerant=True)))
+    done = run(stop_everything(path))
     if done.unread:
         print(
             f"The ledger is out of reach ({done.unread}), so only the campaigns in {path} were "
             "stopped. Stop by hand any that were made in the dashboard or through the API."
         )
     if done.is_recorded:
-        print("Every campaign is paused.")
+        print("Every campaign is paused." if done.campaigns else "The ledger has no campaigns.")
     elif done.is_noted:
         print("The pause is noted, and the daemon will record it before it spends anything.")
     else:

@@ -17,10 +17,16 @@ async def health(request: Request) -> dict[str, str]:
 
 @router.get("/readyz")
 async def readiness(request: Request) -> dict[str, str]:
-    """Also fails while the ledger cannot be written, and while shutting down."""
+    """Also fails while the ledger cannot be written, and while shutting down.
+
+    An adapter's fault leaves the rest working, so it is only counted. `/v1/daemon` says what it is.
+    """
     runner = runner_of(request)
     unwritable = runner.ledger.failure and "the ledger cannot be written"
-    return _ok_unless(runner.failure or unwritable or (runner.stopping and "stopping") or None)
+    ready = _ok_unless(runner.failure or unwritable or (runner.stopping and "stopping") or None)
+    if faults := runner.adapters.faults():
+        return {"status": "degraded", "detail": f"channels or sources at fault: {len(faults)}"}
+    return ready
 
 
 @router.get("/metrics", response_class=Response, responses={200: {"content": {"text/plain": {}}}})
