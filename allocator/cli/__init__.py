@@ -11,6 +11,7 @@ from typing import Annotated
 import typer
 
 from allocator.cli import commands
+from allocator.cli.help import Commands, hide_python_types
 from allocator.core.errors import InputError
 from allocator.ports import ChannelError, UnavailableError
 
@@ -20,7 +21,10 @@ GC_THRESHOLD = 50_000
 
 
 def build_app() -> typer.Typer:
-    app = typer.Typer(no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False)
+    hide_python_types()
+    app = typer.Typer(
+        cls=Commands, no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False
+    )
     app.callback()(_top)
     for module in iter_modules(commands.__path__):
         app.add_typer(import_module(f"{commands.__name__}.{module.name}").app)
@@ -53,4 +57,7 @@ def _top(
         typer.Option("--version", callback=_print_version, is_eager=True, help="Show the version."),
     ] = False,
 ) -> None:
-    """Spend an advertising budget across audiences of unknown, rising cost."""
+    """Split an ad budget across ad sets, for the most conversions or the lowest cost.
+
+    New here? Watch `allocator demo --calendar`, then run `allocator init`.
+    """

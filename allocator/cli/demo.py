@@ -1,14 +1,7 @@
 """The real daemon on a simulated market, then its bill beside two yardsticks."""
 
 import asyncio
-import errno
-import os
-import signal
-import sys
 from collections.abc import AsyncIterator
-from pathlib import Path
-from secrets import token_urlsafe
-from tempfile import TemporaryDirectory
 from typing import Any, TypeAlias
 
 from rich.console import Console, Group
@@ -16,14 +9,12 @@ from rich.live import Live
 from rich.table import Column, Table
 
 from adapters.mock import HiddenCosts, MockSettings
-from allocator.cli.config import check_config
-from allocator.cli.daemon import Daemon, running, until_either
+from allocator.cli.daemon import Daemon, until_either
+from allocator.cli.rehearsal.stage import Stage, scratch_daemon
 from allocator.cli.views import money, options_table
 from allocator.core.money import format_money, to_micros
 from allocator.lab import continuous, offline
-from allocator.service.http.api.access import Credential, Purpose
 from allocator.service.http.api.campaigns import all_statuses
-from allocator.service.telemetry.logs import configure_logging
 
 Status: TypeAlias = dict[str, Any]
 
@@ -36,73 +27,33 @@ _CAMPAIGN = {
     "tick_budget": "5",
     "tick": "0.2s",
 }
-_SHARED_MEMORY = "/dev/shm"
-_LINK_SECONDS = 3600
 _REDRAW_SECONDS = 0.2
 _LINES_WHEN_PIPED = 10
-# Long enough for an open dashboard to see how it ended.
-_LAST_LOOK_SECONDS = 1
-
-
-class _Console(Console):
-    def on_broken_pipe(self) -> None:
-        """Rich would raise SystemExit, which tears through the event loop and skips the drain."""
-        self.quiet = True
-        raise BrokenPipeError(errno.EPIPE, "the reader has gone")
 
 
 async def run_demo(seed: int, keep_serving: bool) -> bool:
     """False if the daemon failed."""
-    configure_logging("warning", "text")
-    console, token = _Console(highlight=False, markup=False), token_urlsafe()
-    document = {
-        "listen": "127.0.0.1:0",
-        "api_token": token,
+    tables = {
         "channels": {"market": {"type": "mock", "seed": seed}},
         "campaigns": {"demo": _CAMPAIGN},
     }
-    with TemporaryDirectory(prefix="allocator-demo-", dir=_in_memory()) as folder:
-        async with running(check_config(document, Path(folder))) as daemon:
-            if sys.platform != "win32":  # closing the terminal must not leave the ledger behind
-                asyncio.get_running_loop().add_signal_handler(
-                    signal.SIGHUP, daemon.told_to_stop.set
-                )
-            _introduce(console, daemon, token)
-            await until_either(daemon, _show(console, daemon, seed, keep_serving))
-            trouble = daemon.runner.trouble
-    return not trouble
+    async with scratch_daemon(tables) as stage:
+        stage.say(
+            f"Buying {_CAMPAIGN['target']} conversions from mock audiences of hidden, rising cost.",
+            "Money goes to the smallest stash: the least spend since a last conversion.",
+            f"Dashboard: {stage.link}",
+            "",
+        )
+        await until_either(stage.daemon, _show(stage, seed, keep_serving))
+        return not stage.daemon.runner.trouble
 
 
-async def _show(console: Console, daemon: Daemon, seed: int, keep_serving: bool) -> None:
-    await _watch(console, daemon)
-    status = await _status(daemon)
+async def _show(stage: Stage, seed: int, keep_serving: bool) -> None:
+    await _watch(stage.console, stage.daemon)
+    status = await _status(stage.daemon)
     done = status["state"] == "done"
-    console.line()
-    console.print(_comparison(status, MockSettings(seed=seed)) if done else status["reason"])
-    console.line()
-    if keep_serving:
-        console.print("Still serving. Raise the target in the dashboard, or press Ctrl-C.")
-        await daemon.told_to_stop.wait()
-    else:
-        console.print("To explore the dashboard at leisure: allocator demo --keep-serving")
-        await asyncio.sleep(_LAST_LOOK_SECONDS)
-
-
-def _in_memory() -> str | None:
-    """Every tick waits for commits to reach the disk, and this ledger is not worth the wait."""
-    return _SHARED_MEMORY if os.access(_SHARED_MEMORY, os.W_OK) else None
-
-
-def _introduce(console: Console, daemon: Daemon, token: str) -> None:
-    expires_at = daemon.runner.ledger.now() + _LINK_SECONDS
-    code = Credential.of("", token).ticket(Purpose.LINK, expires_at)
-    console.print(
-        f"Buying {_CAMPAIGN['target']} conversions from mock audiences of hidden, rising cost.",
-        "Money goes to the smallest stash: the least spend since a last conversion.",
-        f"Dashboard: {daemon.url}/#code={code}\n",
-        sep="\n",
-        soft_wrap=True,
-    )
+    stage.show(_comparison(status, MockSettings(seed=seed)) if done else status["reason"])
+    await stage.finish(keep_serving)
 
 
 async def _watch(console: Console, daemon: Daemon) -> None:

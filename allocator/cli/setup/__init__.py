@@ -1,0 +1,1 @@
+"""Writes and edits config files, so that a newcomer need not."""
