@@ -43,17 +43,26 @@ class Scraper:
     def _parts(self) -> Iterator[bytes]:
         """The text, in pieces that are each quick to make. Gathering makes empty ones."""
         yield generate_latest(self._runner.metrics.registry)
-        families: dict[str, list[Sample]] = {name: [] for name in GAUGES}
+        headings = {name: generate_latest(_Slice(name, [])) for name in GAUGES}
+        written = {name: [heading] for name, heading in headings.items()}
+        unwritten: dict[str, list[Sample]] = {name: [] for name in GAUGES}
+
+        def write(name: str) -> None:
+            text = generate_latest(_Slice(name, unwritten[name]))
+            written[name].append(text.removeprefix(headings[name]))
+            unwritten[name].clear()
+
+        # Samples are not kept for long, as so many would set off a long collection.
         for batch in batches(self._runner, self._waiting, self._untagged):
             for sample in batch:
-                families[sample[0]].append(sample)
+                unwritten[name := sample[0]].append(sample)
+                if len(unwritten[name]) == _SAMPLES_PER_SLICE:
+                    write(name)
+                    yield b""
             yield b""
-        for name, samples in families.items():
-            heading = generate_latest(_Slice(name, []))
-            yield heading
-            for start in range(0, len(samples), _SAMPLES_PER_SLICE):
-                some = samples[start : start + _SAMPLES_PER_SLICE]
-                yield generate_latest(_Slice(name, some)).removeprefix(heading)
+        for name in GAUGES:
+            write(name)
+            yield b"".join(written[name])
 
 
 class _Slice(Collector):

@@ -21,6 +21,7 @@ from allocator.service.views.reading import Turns
 # More colours than this cannot be told apart, so the smaller options are drawn as one.
 _SERIES = 7
 _LONGEST_PERIOD_DRAWN = 400
+_COLUMNS = ("option", "spend", "conversions", "value", "currency")
 
 ByOption = Mapping[str, Sequence[DayTotals]]
 
@@ -99,31 +100,26 @@ def daily_report(state: State, kept: ByOption, start: date, end: date) -> DailyR
 def days_csv(unit: str, kept: ByOption, start: date, end: date) -> str:
     """In the columns that `prior` and `allocator backtest` read."""
     rows = sorted(
-        (each.day, name, each.spend, each.conversions or 0, each.value)
+        [str(each.day), *_cells(name, each.spend, each.conversions or 0, each.value or 0, unit)]
         for name, own in kept.items()
         for each in own
         if start <= each.day <= end
     )
-    return _csv(["date"], (([day], *rest) for day, *rest in rows), unit)
+    return _csv([["date", *_COLUMNS], *rows])
 
 
 def totals_csv(unit: str, totals: Iterable[tuple[str, Micros, Micros, Micros]]) -> str:
-    return _csv(
-        [], (([], name, spent, count, value or None) for name, spent, count, value in totals), unit
-    )
+    return _csv([_COLUMNS, *(_cells(*each, unit) for each in totals)])
 
 
-def _csv(
-    lead: list[str],
-    rows: Iterable[tuple[list[date], str, Micros, Micros, Micros | None]],
-    unit: str,
-) -> str:
+def _cells(option: str, spent: Micros, count: Micros, value: Micros, unit: str) -> list[str]:
+    figures = format_money(spent), str(format_count(count)), format_money(value)
+    return [for_spreadsheet(option), *figures, for_spreadsheet(unit)]
+
+
+def _csv(rows: Iterable[Sequence[str]]) -> str:
     out = io.StringIO()
-    writer = csv.writer(out)
-    writer.writerow([*lead, "option", "spend", "conversions", "value", "currency"])
-    for first, name, spent, count, value in rows:
-        figures = format_money(spent), format_count(count), format_money(value) if value else ""
-        writer.writerow([*first, for_spreadsheet(name), *figures, for_spreadsheet(unit)])
+    csv.writer(out).writerows(rows)
     return out.getvalue()
 
 

@@ -1,5 +1,6 @@
 """Small sums and ratios that status, the metrics and the dashboard share."""
 
+from dataclasses import dataclass
 from typing import Self
 
 from pydantic import BaseModel
@@ -13,7 +14,9 @@ from allocator.service.config.channels import Channels
 _SIMULATED_TYPES = ("mock", "replay")
 
 
-class Estimate(BaseModel):
+# Not a model, which is three objects: one is kept for each option, and the collector walks them.
+@dataclass(frozen=True, slots=True)
+class Estimate:
     """A sum of money with its 80% interval."""
 
     value: str

@@ -12,6 +12,7 @@ from allocator.core.models.lifetime.history import MOMENT
 from allocator.core.models.lifetime.statistics import PooledEstimates
 from allocator.core.money import format_count, format_money
 from allocator.core.state import Option, State
+from allocator.core.terms import OptionTerms
 from allocator.service.views.figures import Estimate
 
 if TYPE_CHECKING:
@@ -32,7 +33,7 @@ class _Memo:
 
     forecast: tuple[object, Forecast] | None = None
     pooled: PooledEstimates | None = None
-    costs: dict[str, tuple[object, Estimate | None]] = field(default_factory=dict)
+    costs: dict[str, tuple[int, bool, OptionTerms, Estimate | None]] = field(default_factory=dict)
 
 
 _memos: WeakKeyDictionary[Campaign, _Memo] = WeakKeyDictionary()
@@ -85,11 +86,11 @@ def next_costs(
     known = memo.costs
     wanted = state.options.values() if options is None else options
     bases = {o.name: (model.of(o).version, o.exhausted, o.terms) for o in wanted}
-    stale = [name for name, basis in bases.items() if name not in known or known[name][0] != basis]
+    stale = [name for name, basis in bases.items() if name not in known or known[name][:3] != basis]
     costs = forecast.next_costs(state, model, (state.options[name] for name in stale), pooled)
     for name in stale:
-        known[name] = bases[name], Estimate.of(costs[name]) if name in costs else None
-    return {name: estimate for name in bases if (estimate := known[name][1])}
+        known[name] = *bases[name], Estimate.of(costs[name]) if name in costs else None
+    return {name: estimate for name in bases if (estimate := known[name][3])}
 
 
 def _warnings(state: State, ahead: "Projection") -> list[str]:

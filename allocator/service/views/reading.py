@@ -69,29 +69,26 @@ def conditions_of(runner: Service) -> Conditions:
 async def read_status(
     runner: Service, campaign: Campaign, *, with_options: bool = True
 ) -> CampaignStatus:
-    """The totals are of one moment. A large campaign's options may be of slightly later ones."""
-    state, channels = campaign.state, runner.channels
-    is_small = len(state.options) <= OPTIONS_PER_SLICE
-    now, conditions, turns = runner.ledger.now(), conditions_of(runner), Turns()
-    status = campaign_status(
-        campaign, channels, now, conditions, with_options=with_options and is_small
-    )
-    if with_options and not is_small:
-        for options in slices(list(state.options.values())):
-            await turns.rest()
-            status.options.update(option_statuses(campaign, channels, now, options))
-    return status
+    """All in one turn. `status_json` is the one for a campaign of any size."""
+    now, conditions = runner.ledger.now(), conditions_of(runner)
+    return campaign_status(campaign, runner.channels, now, conditions, with_options=with_options)
 
 
 async def status_json(runner: Service, campaign: Campaign, *, with_options: bool = True) -> bytes:
-    """Writing 10,000 options out is slow as well, so that too is done in turns."""
-    status = await read_status(runner, campaign, with_options=with_options)
-    if len(status.options) <= OPTIONS_PER_SLICE:
-        return status.model_dump_json().encode()
-    head = status.model_copy(update={"options": {}}).model_dump_json().encode()
-    parts, turns = [], Turns()
-    for names in slices(list(status.options)):
+    """The totals are of one moment. A large campaign's options may be of slightly later ones.
+
+    Each slice is written out at once: kept as objects, they would set off a long collection.
+    """
+    options, turns = list(campaign.state.options.values()), Turns()
+    is_sliced = with_options and len(options) > OPTIONS_PER_SLICE
+    status = await read_status(runner, campaign, with_options=with_options and not is_sliced)
+    head, parts, now = status.model_dump_json().encode(), [], runner.ledger.now()
+    if not is_sliced:
+        return head
+    for some in slices(options):
         await turns.rest()
-        some = {name: status.options.pop(name) for name in names}
-        parts.append(_OPTIONS.dump_json(some)[1:-1])
+        parts.append(
+            _OPTIONS.dump_json(option_statuses(campaign, runner.channels, now, some))[1:-1]
+        )
+    # `options` is the last field, and is empty in the head.
     return b"".join((head.removesuffix(b"}}"), b",".join(parts), b"}}"))

@@ -140,7 +140,8 @@ class Histories:
         """A long ledger takes several calls, so that none of them keeps the page waiting."""
         latest = (await self._ledger.campaign(name)).state.version
         # The one that was looked at longest ago comes first, and is the first to go.
-        history = self._histories[name] = self._histories.pop(name, None) or History()
+        history = self._histories.pop(name, History())
+        self._histories[name] = history
         if len(self._histories) > _CAMPAIGNS_KEPT:
             del self._histories[next(iter(self._histories))]
         return await asyncio.shield(self._fold(name, history, latest))
