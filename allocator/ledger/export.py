@@ -49,7 +49,7 @@ def records(connection: Connection, campaign: str | None = None) -> Iterator[Rec
                 event = event.applied_to(configured)
             configured = event if isinstance(event, Configured) else configured
             kind = event.__struct_config__.tag
-            yield {"campaign": name, "version": version, "kind": kind, **_plain(event)}
+            yield {"campaign": name, "version": version, "kind": kind, **outside_form(event)}
     if campaign is None:
         yield from map(_uncounted, read_uncounted(connection))
         for rule in TagRules(connection).all():
@@ -71,29 +71,29 @@ def write_csv(rows: Iterable[Record], out: TextIO) -> None:
 
 
 def _uncounted(entry: Entry) -> Record:
-    record = _plain(entry)
+    record = outside_form(entry)
     record |= {key: value for key, value in record.pop("details").items() if value != []}
     if entry.standing == Standing.DISMISSED:
         record |= {"kind": Standing.RETRACTED.value, "dismissed": True}
     return record
 
 
-def _plain(stored: Struct) -> Record:
+def outside_form(stored: Struct) -> Record:
     return _fields(asdict(stored))
 
 
 def _fields(stored: dict[str, Any]) -> Record:
     return {
-        _RENAMED.get(key, key): _outside_form(key, value)
+        _RENAMED.get(key, key): _field_form(key, value)
         for key, value in stored.items()
         if value is not None and key not in _INTERNAL
     }
 
 
-def _outside_form(key: str, value: Any) -> Any:
+def _field_form(key: str, value: Any) -> Any:
     match value:
         case Struct():
-            return _plain(value)
+            return outside_form(value)
         case bool():
             return value
         case int() | float() if key == "at" or key.endswith("_at") or isinstance(value, float):
@@ -101,11 +101,11 @@ def _outside_form(key: str, value: Any) -> Any:
         case int() if key not in _PLAIN_NUMBERS:
             return format_count(value) if key in _COUNTS else format_money(value)
         case (int(), int(), int()):
-            return {name: _outside_form(key, v) for name, v in zip(_ESTIMATE, value, strict=True)}
+            return {name: _field_form(key, v) for name, v in zip(_ESTIMATE, value, strict=True)}
         case tuple():
-            return [_outside_form(key, each) for each in value]
+            return [_field_form(key, each) for each in value]
         case dict() if key != "settings":
-            return {name: _outside_form(key, each) for name, each in value.items()}
+            return {name: _field_form(key, each) for name, each in value.items()}
     return to_builtins(value)
 
 

@@ -9,10 +9,12 @@ import standardwebhooks
 import trustme
 from pydantic import ValidationError
 
+from adapters import http
 from adapters.http import HttpChannel, HttpSettings
 from allocator.ports import ONE, ChannelError, Conversion, Increment, Report, Stop, describe_invalid
 from allocator.testing import ChannelContract, RecordingHost
-from tests.connect.bidders import ScriptedBidder, response
+from tests.connect.bidders import ScriptedBidder, response, until
+from tests.connect.peers import background
 from tests.connect.senders import OTHER_SECRET, SECRET
 from tests.support.processes import free_port
 
@@ -179,3 +181,39 @@ def test_a_setting_that_cannot_work_is_named(settings, error):
         HttpSettings(**{"url": "http://127.0.0.1", **settings})
     assert str(describe_invalid(refusal.value)).startswith(error)
     assert "s3cret" not in str(refusal.value)
+
+
+@pytest.mark.parametrize(
+    ("status", "lasting"),
+    [(301, True), (401, True), (404, True), (408, False), (429, False), (503, False)],
+)
+async def test_a_refusal_that_retrying_cannot_mend_is_lasting(bidder, status, lasting):
+    bidder.script = lambda _: response(status=status)
+    with pytest.raises(ChannelError) as failure:
+        await send(bidder.url)
+    assert failure.value.lasting is lasting
+
+
+async def test_the_days_budget_is_sent_and_values_come_back(bidder):
+    bought = [{"id": "a", "value": "12.50", "currency": "eur"}, {"id": "b", "value": {"own": 1}}]
+    bidder.script = lambda _: response({"spent_total": 1, "conversions": bought})
+    report = await send(bidder.url, Increment("m", "spring", "fans", ONE, ONE, "USD", 40 * ONE))
+    assert bidder.messages[0]["daily_budget"] == "40.00"
+    assert [(c.value, c.currency) for c in report.conversions] == [
+        (12_500_000, "EUR"),
+        (None, None),
+    ]
+
+    bidder.script = lambda _: response({"spent_total": 1, "conversions": bought, "value_total": 20})
+    report = await send(bidder.url)
+    assert (report.value_total, report.conversions[0].value) == (20 * ONE, None)
+
+
+async def test_a_stop_does_not_wait_behind_increments_that_hang(bidder, monkeypatch):
+    monkeypatch.setattr(http, "MAX_CONNECTIONS", 1)
+    bidder.script = lambda request: response() if b"stop" in request.body else itertools.repeat(b"")
+    channel = HttpChannel(HttpSettings(url=bidder.url, timeout=60), RecordingHost())
+    async with background(channel.send(INCREMENT)):
+        await until(lambda: bidder.requests)
+        assert await channel.send(Stop("m-2", "spring", "other", ONE, "BRL")) is None
+    await channel.close()

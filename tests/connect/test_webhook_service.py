@@ -143,6 +143,20 @@ def test_send_says_when_the_option_is_unknown(service):
     assert "fnas" in sent.stdout
 
 
+def test_a_misspelt_tag_is_listed_once_and_assigned_with_the_value_that_was_sent(service):
+    def tags(*arguments):
+        return allocator("tags", "--config", service.config, *arguments).stdout
+
+    misspelt = shopify_order(id=6, landing_site="/?campaign=spring&option=fasn", total_price="10")
+    assert gained(service, "shopify", shopify(misspelt)) == 0
+    send(service, "spring", "fasn", "--source", "stripe", "--value", "2.50")
+    waiting = service.http.get("/v1/unattributed", params={"tag": "spring/fasn"}).json()
+    assert [event["value"] for event in waiting] == ["2.50", "10.00"]
+    assert tags().count("spring/fasn") == 1
+    assert tags("assign", "spring/fasn", "spring", "fans").startswith("Counted 2.")
+    assert gained(service, "shopify", shopify(misspelt | {"id": 7})) == 1
+
+
 def test_send_needs_a_choice_of_source_and_a_daemon(service):
     unchosen = send(service, "spring", "fans")
     assert (unchosen.returncode, "standard, stripe" in unchosen.stderr) == (2, True)

@@ -100,6 +100,8 @@ def test_a_retraction_holds_against_a_repeat_of_either(http, campaign):
         *(("occurred_at", bad) for bad in ("yesterday", 1e300, float("nan"), "0001-01-01")),
         ("option", "unknown"),
         ("campaign", "unknown"),
+        *(("value", bad) for bad in (-1, "lots", float("nan"), True)),
+        ("currency", "$"),
         ("cuont", 1),
     ],
     ids=lambda value: ascii(value)[:12],
@@ -152,3 +154,21 @@ def test_a_wrong_spend_report_names_its_field(http, campaign, field, value):
     report = {"campaign": campaign, "option": "a", "spent_total": "1", field: value}
     answer = http.post("/v1/spend", json=report)
     assert (answer.status_code, answer.json()["field"]) == (422, field)
+
+
+def test_a_value_is_added_lowered_by_refunds_and_taken_back(shared_daemon, http, campaign):
+    def refund(key, value):
+        body = {"id": key, "value": value}
+        return http.post(f"/v1/conversions/{campaign}/1/refunds", json=body)
+
+    def books():
+        status = shared_daemon.status(campaign)
+        return status["conversions"], status["value"]
+
+    assert http.post("/v1/conversions", json=conversion(campaign, value="49.90")).is_success
+    assert http.post("/v1/conversions", json=conversion(campaign, value=5)).status_code == 409
+    assert [refund("r1", "9.90").json()["accepted"] for _ in range(2)] == [1, 0]
+    assert books() == (1, "40.00")
+    assert refund("r2", 40).is_success
+    assert counted(http, campaign) == 0
+    assert books()[1] in ("0.00", None)
