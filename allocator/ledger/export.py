@@ -27,7 +27,7 @@ COLUMNS = (
 
 # Any other whole number is money, and any other float a time.
 _COUNTS = {"count", "conversions", "conversions_total", "conversions_before"}
-_PLAIN_NUMBERS = {"number", "days", "whole_days", "joined_days", "days_left"}
+PLAIN_NUMBERS = {"number", "days", "whole_days", "joined_days", "days_left"}
 _RENAMED = {"phase": "state", "received_at": "at", "standing": "kind"}
 # Both repeat `settings`, in forms that only the daemon needs.
 _INTERNAL = {"terms", "filed"}
@@ -98,7 +98,7 @@ def _field_form(key: str, value: Any) -> Any:
             return value
         case int() | float() if key == "at" or key.endswith("_at") or isinstance(value, float):
             return datetime.fromtimestamp(value, UTC).isoformat()
-        case int() if key not in _PLAIN_NUMBERS:
+        case int() if key not in PLAIN_NUMBERS:
             return format_count(value) if key in _COUNTS else format_money(value)
         case (int(), int(), int()):
             return {name: _field_form(key, v) for name, v in zip(_ESTIMATE, value, strict=True)}

@@ -1,6 +1,8 @@
 """What is new in the ledger leaves it in outside forms, and what is old is brought up to date."""
 
+import inspect
 import json
+import re
 from datetime import date
 
 from alembic import command
@@ -19,7 +21,9 @@ DAY, NOON, AT_NOON = date(2026, 3, 1), 1772366400.0, "2026-03-01T12:00:00+00:00"
 
 def test_nested_money_counts_and_times_are_in_outside_forms():
     plan = events.OptionPlan(5 * ONE, "why", marginal_cpa=(2 * ONE, ONE, 3 * ONE))
-    planned = events.Planned(NOON, DAY, {"at": plan}, ONE, ONE, 9, conversions=(ONE // 2, 0, ONE))
+    planned = events.Planned(
+        NOON, DAY, {"at": plan}, ONE, ONE, ONE, 9, conversions=(ONE // 2, 0, ONE)
+    )
     found = export.outside_form(planned)
     assert (found["day"], found["days_left"], found["pace"]) == ("2026-03-01", 9, "1.00")
     assert found["options"]["at"]["marginal_cpa"] == {
@@ -37,6 +41,11 @@ def test_nested_money_counts_and_times_are_in_outside_forms():
     omitted = {"a": events.Omission(spend=ONE, conversions=2 * ONE)}
     found = export.outside_form(events.Excluded(NOON, "me", NOON, NOON, omitted))
     assert (found["start"], found["options"]["a"]["conversions"]) == (AT_NOON, 2)
+
+
+def test_no_plain_number_in_an_event_would_be_taken_for_money():
+    declared = re.findall(r"^    (\w+): int\b", inspect.getsource(events), re.MULTILINE)
+    assert set(declared) == export.PLAIN_NUMBERS
 
 
 def test_values_refunds_rules_and_the_tally_are_exported():

@@ -119,7 +119,7 @@ async def test_a_stop_goes_out_while_reports_pile_up_behind_an_absent_ledger(bro
             await bidder.publish("ads/spend", {"spent_total": 1, **CREDIT}, qos=0)
         await bidder.hears("ads/spend", 30)
         # The broker's answers cannot be read, so these fill the window of unacknowledged messages.
-        others = [Increment(f"i{n}", "spring", f"o{n}", ONE, ONE, "USD") for n in range(5)]
+        others = [Increment(f"i{n}", "spring", f"o{n}", ONE, ONE, "USD") for n in range(25)]
         await asyncio.gather(*map(channel.send, [*others, STOP]), return_exceptions=True)
         stop, *_ = await bidder.hears("ads/increments/spring/fans")
     assert stop["type"] == "stop"

@@ -105,7 +105,7 @@ def test_ids_that_a_channel_maps_to_options_need_no_settings(query, expected):
 
 def test_a_channel_that_counts_its_own_is_not_credited_twice_and_check_says_so():
     factories = {"idle": CountingPlatform}
-    assert fate(landed("gad_campaignid=987"), factories=factories) == ("/987",)
+    assert fate(landed("gad_campaignid=987"), factories=factories) == ("(counted by its channel)",)
 
     async def scenario():
         async with service(new_database(), CAMPAIGNS, factories=factories) as runner:

@@ -13,7 +13,7 @@ from sqlalchemy.exc import InvalidRequestError
 from allocator.ledger.bulk import insert_rows, select_rows
 from allocator.ledger.conversions.entry import NO_DETAILS, Details, Entry, Standing
 from allocator.ledger.conversions.tags import TagRules, tally_untagged
-from allocator.ledger.tables import campaigns, conversions, deliveries
+from allocator.ledger.tables import conversions, deliveries
 
 _PAGE = 1000
 _WAITING = conversions.c.reason.is_not(None)
@@ -34,7 +34,6 @@ class ConversionIds:
         self._stored_details: dict[str, str | None] = {}
         self._changed: dict[str, Entry] = {}
         self._deliveries: set[tuple[str, str]] = set()
-        self._campaign_names: list[str] | None = None
         self.tag_rules = TagRules(connection)
 
     def fetch(self, ids: Collection[str]) -> None:
@@ -52,12 +51,6 @@ class ConversionIds:
     def put(self, entry: Entry) -> None:
         """Add or replace an entry whose id has been looked up."""
         self._changed[entry.id] = entry
-
-    def campaign_names(self) -> list[str]:
-        """For matching tags against. Reading them locks nothing."""
-        if self._campaign_names is None:
-            self._campaign_names = list(self._connection.scalars(select(campaigns.c.name)))
-        return self._campaign_names
 
     def has_delivery(self, source: str, delivery: str) -> bool:
         known = select(deliveries).where(deliveries.c.source == source, deliveries.c.id == delivery)

@@ -16,6 +16,7 @@ from allocator.ledger.conversions.entry import Standing
 from allocator.ledger.tables import conversions, tag_rules, untagged
 
 NO_TAG, UNREADABLE, ID_CLASH = "(no tag)", "(unreadable)", "(id clash)"
+COUNTED_BY_CHANNEL = "(counted by its channel)"
 
 _LONGEST = 500
 _RESERVED = re.compile(r"[%/*]|^\(")
@@ -29,6 +30,10 @@ def tag_of(campaign: str, others: Iterable[str]) -> str:
 
 def status_tag(status: str) -> str:
     return f"(status {status[:100].replace('*', '%2A')})"
+
+
+def is_status(tag: str | None) -> bool:
+    return (tag or "").startswith("(status ")
 
 
 def is_label(tag: str) -> bool:

@@ -46,11 +46,13 @@ class Attribution:
 
     def _loosely(self, pairs: list[Place]) -> Place | None:
         for campaign, option in pairs:
-            names = [campaign] if self._transaction.find(campaign) else self._campaigns()
+            named = self._transaction.find(campaign)
             fitting = [
-                (name, each)
-                for name in _alike(campaign, names)
-                for each in _alike(option, self._options(name))
+                (each.name, name)
+                for each in ([named] if named else self._transaction.glance())
+                if _are_alike(each.name, campaign)
+                for name in each.state.options
+                if _are_alike(name, option)
             ]
             closest = [place for place in fitting if place[1].strip() == option.strip()] or fitting
             if len(closest) == 1:
@@ -61,31 +63,21 @@ class Attribution:
         # An ad set's id says more than its campaign's, and is usually where an option would be.
         texts = [*(o for _, o in found.pairs), *found.ids, *(c for c, _ in found.pairs)]
         for text in filter(str.isdecimal, texts):
-            users = [
-                (campaign, option)
-                for name, channel in self._channels.items()
-                if (option := _platform_ids(channel).get(text))
-                for campaign in self._spending_through(name, option)
-            ]
+            users = list(self._users_of(text))
             named = [user for user in users if user[0].name in dict(found.pairs)]
             live = [user for user in users if not user[0].is_at_rest]
             if len(chosen := named or live or users) == 1:
                 return chosen[0][0].name, chosen[0][1]
         return None
 
-    def _spending_through(self, channel: str, option: str) -> Iterator[Campaign]:
-        for name in self._campaigns():
-            campaign = self._transaction.find(name)
-            own = campaign.state.terms.options.get(option) if campaign else None
-            if campaign and own and own.channel == channel:
-                yield campaign
-
-    def _campaigns(self) -> list[str]:
-        return self._transaction.conversion_ids.campaign_names()
-
-    def _options(self, campaign: str) -> Iterable[str]:
-        named = self._transaction.find(campaign)
-        return named.state.options if named else ()
+    def _users_of(self, platform_id: str) -> Iterator[tuple[Campaign, str]]:
+        """One ad set may have served several campaigns in turn."""
+        for name, channel in self._channels.items():
+            if option := _platform_ids(channel).get(platform_id):
+                for campaign in self._transaction.glance():
+                    own = campaign.state.terms.options.get(option)
+                    if own and own.channel == name:
+                        yield campaign, option
 
 
 def tag_of(found: Tags) -> str:
@@ -116,6 +108,5 @@ def _platform_ids(channel: Channel) -> dict[str, str]:
     return ids
 
 
-def _alike(text: str, names: Iterable[str]) -> list[str]:
-    plain = text.strip().casefold()
-    return [name for name in names if name.strip().casefold() == plain]
+def _are_alike(one: str, other: str) -> bool:
+    return one.strip().casefold() == other.strip().casefold()

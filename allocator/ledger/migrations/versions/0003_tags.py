@@ -47,6 +47,8 @@ def _tag(row: sa.Row[*tuple[object, ...]]) -> str:
         return tags.UNREADABLE
     if row.id.startswith("clash:"):
         return tags.ID_CLASH
+    if row.reason.endswith("conversions itself"):
+        return tags.COUNTED_BY_CHANNEL
     if row.reason.endswith("is in neither convert_on nor retract_on"):
         return tags.status_tag(hints.get("event", ""))
     return tags.tag_of(hints.get("campaign", ""), [hints.get("option", "")])

@@ -29,8 +29,12 @@ from allocator.service.config.channels import Channels
 
 __all__ = ["Intake", "Outcome", "channel_source"]
 
-# Later news of a sale replaces an entry of these standings, as they tell nothing of it.
-_SILENT = (Standing.UNTAGGED, Standing.EARLY_REFUND, Standing.ALIAS)
+# An entry of these standings is about a sale that has itself not been heard of.
+_UNHEARD = (Standing.EARLY_REFUND, Standing.ALIAS)
+
+
+class _CountedByChannelError(ConflictError):
+    """The option's channel has this conversion in its own reports."""
 
 
 class Intake:
@@ -98,7 +102,7 @@ class Intake:
         found = Attribution(self._transaction, self._channels).option(campaign, option)
         channel = self._channels.get(name := found.terms.channel)
         if channel and channel.counts_conversions and self._source != channel_source(name):
-            raise ConflictError(
+            raise _CountedByChannelError(
                 f"channel {name} reports this option's conversions itself", "option"
             )
         return found.name
@@ -140,6 +144,9 @@ class Intake:
         campaign, option = place or _named(sale)
         try:
             option = self.countable(campaign, option)
+        except _CountedByChannelError as error:
+            # Under its own tag, a rule with a wildcard could count it a second time.
+            return self._keep(sale, tags.COUNTED_BY_CHANNEL, error.message)
         except InputError as error:
             return self._keep(sale, tag, error.message)
         new = _conversion(sale, (campaign, option))
@@ -154,7 +161,7 @@ class Intake:
 
     def _tally(self, sale: Conversion | Unattributed, known: Entry | None) -> Outcome:
         """The id is kept, so that it is tallied once and a later event can still tag it."""
-        if known and known.standing not in (Standing.EARLY_REFUND, Standing.ALIAS):
+        if known and not (known.standing in _UNHEARD or tags.is_status(known.tag)):
             return Outcome.DUPLICATE
         key, details = (known.id, known.details) if known else (sale.id, NO_DETAILS)
         now = self._transaction.now
@@ -208,8 +215,8 @@ def channel_source(channel: str) -> str:
 
 def _is_superseded(known: Entry, tag: str) -> bool:
     """An event that was kept for its status gives way to the approval, tag and all."""
-    was_in_doubt = bool(known.tag and tags.is_label(known.tag) and not tags.is_label(tag))
-    return known.standing in _SILENT or was_in_doubt
+    is_approved = tags.is_status(known.tag) and not tags.is_status(tag)
+    return known.standing in (Standing.UNTAGGED, *_UNHEARD) or is_approved
 
 
 def _tags(sale: Conversion | Unattributed) -> Tags | None:
