@@ -87,6 +87,7 @@ class Schedule(Struct, frozen=True):
     planned: bool = True
     latest: Increment | None = None
     latest_at: float | None = None
+    approve_changes: bool = False
 
 
 class Position(Struct, frozen=True):
@@ -96,7 +97,7 @@ class Position(Struct, frozen=True):
     `delivered_total` is the part of `authorized_total` that the channel has confirmed.
     `conversions_total` and `value_total` are the last that the channel itself reported.
     `last_id` is the id of the option's latest message. `daily_cap` is the lower of the option's
-    and the campaign's.
+    and the campaign's, and `cap` is the option's own.
     """
 
     campaign: str
@@ -115,3 +116,4 @@ class Position(Struct, frozen=True):
     value_total: Micros = 0
     daily_cap: Micros | None = None
     schedule: Schedule | None = None
+    cap: Micros | None = None

@@ -68,6 +68,7 @@ def position(campaign: Campaign, option: Option) -> Position:
         value_total=option.reported_value,
         daily_cap=min(filter(None, (terms.daily_cap, option.terms.daily_cap)), default=None),
         schedule=_schedule(campaign, option),
+        cap=option.terms.cap,
     )
 
 
@@ -86,6 +87,7 @@ def _schedule(campaign: Campaign, option: Option) -> Schedule | None:
         planned=state.terms.plans_options,
         latest=_increment(campaign, latest) if latest else None,
         latest_at=latest.at if latest else None,
+        approve_changes=calendar.approve_changes,
     )
 
 

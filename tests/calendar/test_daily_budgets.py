@@ -31,6 +31,7 @@ class Platform:
         opened = Configured(at(self.today, 15), "uid", terms, "a test")
         self.campaign = Campaign.open("leads", opened, find_policy)
         self.budgets, self.messages = {"a": 50 * ONE, "b": 50 * ONE}, []
+        self.capacity = {}
         self.days = {name: {} for name in self.budgets}
         self.spent = dict.fromkeys(self.budgets, 0)
         for back in range(30, 0, -1):
@@ -54,7 +55,7 @@ class Platform:
 
     def _spend(self, day, delivery):
         for name, budget in self.budgets.items():
-            spend = round(budget * delivery)
+            spend = min(round(budget * delivery), self.capacity.get(name, budget * 2))
             self.days[name][day] = DayTotals(day, spend, spend // (4 if name == "a" else 12))
             self.spent[name] += spend if self.campaign.option(name).last_number else 0
 
@@ -81,7 +82,8 @@ class Platform:
 def test_a_takeover_starts_at_midnight_from_the_budgets_there_and_counts_the_month(delivery):
     platform = Platform(delivery=delivery)
     platform.run(19)
-    assert [message.daily_budget for _, message in platform.messages[:2]] == [60 * ONE, 40 * ONE]
+    a, b = (message.daily_budget for _, message in platform.messages[:2])
+    assert (a, 40 * ONE <= b < 50 * ONE) == (60 * ONE, True)
     told = [(day, message.option) for day, message in platform.messages]
     assert len(told) == len(set(told)) > 19
     platform.run(1)
@@ -126,7 +128,7 @@ def test_the_accounts_budgets_stand_until_changes_are_approved():
     assert platform.budgets == {"a": 50 * ONE, "b": 50 * ONE}
     platform.campaign.approve("a test", at(platform.today, 23.95))
     platform._tick(23.95)
-    assert platform.budgets == {"a": 60 * ONE, "b": 40 * ONE}
+    assert platform.budgets["a"] == 60 * ONE > 50 * ONE > platform.budgets["b"] >= 40 * ONE
     assert faults(platform.campaign) == []
 
 
@@ -144,3 +146,11 @@ def test_spend_is_recorded_though_the_daily_results_have_failed(monkeypatch):
         days = (DayTotals(platform.today, total * ONE),)
         platform.campaign.report("a", Report(total * ONE, days=days), at(platform.today, 23.95))
     assert platform.campaign.option("a").spent_in_period == (550 + 80) * ONE
+
+
+@pytest.mark.parametrize("capacity", [0, 20 * ONE])
+def test_money_that_an_ad_set_cannot_spend_goes_to_the_others(capacity):
+    platform = Platform()
+    platform.capacity["a"] = capacity
+    platform.run(20)
+    assert 3100 * 0.97 <= platform.bill(3) <= 3100

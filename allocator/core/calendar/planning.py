@@ -79,7 +79,7 @@ def prepare(state: State, learned: Learned) -> Draft:
     previous = level.previous_budgets(state)
     pace, edited = level.period_pace(state, calendar, period, today, left // days_left, days_left)
     most = min(left, _MOST_PACE * pace, terms.daily_cap or left)
-    even = min(left // days_left, most)
+    even = min(level.even_share(state, period, left, days_left), most)
     start = level.rescaled(state, calendar, previous, limits, even, pace, days_left, edited=edited)
     is_renewed = state.plan and state.plan.day < period.first
     if (
@@ -124,7 +124,7 @@ def prepare(state: State, learned: Learned) -> Draft:
         for name, budget in previous.items():
             usual = [each.spend for each in days[name][-_USUAL_DAYS:]] or [0.0]
             standing[name] = round(sum(usual) / len(usual) * ONE) if budget is None else budget
-    notes = _notes(state, left, days_left, most)
+    notes = (*_shortfall(state, left, days_left, most), *_wind_down(state, days_left))
     kept = {n: each or 0 for n, each in start.items()} if is_second and _fits(start, limits) else {}
     return Draft(
         basis(state), request, limits, previous, kept, standing, even, pace, left, most, notes
@@ -202,7 +202,17 @@ def _within(
     return {name: min(share * unit, caps[name]) for name, share in shares.items()}
 
 
-def _notes(state: State, left: Micros, days_left: int, most: Micros) -> tuple[str, ...]:
+def _wind_down(state: State, days_left: int) -> tuple[str, ...]:
+    is_live = (o.terms.paces_itself and o.last_number for o in state.options.values())
+    if days_left > level.WIND_DOWN_DAYS or not any(is_live):
+        return ()
+    return (
+        "In a period's last days the platforms' budgets are held below the plan, because a day can "
+        "bill more than its budget. Up to about half a day's money will be left unspent.",
+    )
+
+
+def _shortfall(state: State, left: Micros, days_left: int, most: Micros) -> tuple[str, ...]:
     terms = state.terms
     ticks = max(1, int(dates.DAY_SECONDS / max(terms.tick_seconds, 1)))
     holders = {

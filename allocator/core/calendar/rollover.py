@@ -1,6 +1,5 @@
 """The events that the passing of time calls for: a new day, a new period, a start and an end."""
 
-
 from msgspec.structs import replace
 
 from allocator.core import events
