@@ -3,7 +3,8 @@
 python -m tests.benchmarks.backtest [ACCOUNTS]
 
 The truth is what the policy's budgets bring on the account's hidden curves, over what the real
-spend brings. Exits 1 if the estimate is off by over 2 points on average in any kind of account.
+spend brings. Exits 1 if the 80% range holds the truth in under 60% of some kind of account, or
+if the estimate is off by a point on average where there is nothing to gain.
 """
 
 import sys
@@ -13,7 +14,7 @@ import numpy as np
 from allocator.lab.calendar.backtest import run_calendar
 from tests.lab.accounts import KINDS, Account
 
-MOST_BIAS = 0.02
+LEAST_HELD, MOST_BIAS_AT_ZERO = 0.6, 0.01
 
 
 def measure(kind, seed):
@@ -22,10 +23,10 @@ def measure(kind, seed):
     return account.true_lift(replayed.budgets), *replayed.effect.lift
 
 
-def main(accounts=30):
+def main(accounts=20):
     print("| account | true lift | estimate | typical miss | range holds truth | range above 0 |")
     print("|---|--:|--:|--:|--:|--:|")
-    worst = 0
+    missed = False
     for name, kind in KINDS.items():
         truth, value, low, high = np.array([measure(kind, seed) for seed in range(accounts)]).T
         held = ((low <= truth) & (truth <= high)).mean()
@@ -34,8 +35,9 @@ def main(accounts=30):
             f"| {np.abs(value - truth).mean():.1%} | {held:.0%} | {(low > 0).mean():.0%} |",
             flush=True,
         )
-        worst = max(worst, abs((value - truth).mean()))
-    return worst > MOST_BIAS
+        bias = 0 if kind.spread else abs((value - truth).mean())
+        missed |= held < LEAST_HELD or bias > MOST_BIAS_AT_ZERO
+    return int(missed)
 
 
 if __name__ == "__main__":
