@@ -154,3 +154,17 @@ def test_money_that_an_ad_set_cannot_spend_goes_to_the_others(capacity):
     platform.capacity["a"] = capacity
     platform.run(20)
     assert 3100 * 0.97 <= platform.bill(3) <= 3100
+
+
+def test_a_preview_plans_only_once_every_ad_set_has_been_read():
+    terms = Platform(mode="preview").campaign.state.terms
+    now = at(date(2027, 3, 1))
+    campaign = Campaign.open("leads", Configured(now, "uid", terms, "a test"), find_policy)
+    plans = []
+    for name in "ab":
+        campaign.report(name, Report(0, daily_budget=500 * ONE), now)
+        campaign.tick(now)
+        plans.append(campaign.state.plan)
+    assert plans[0] is None
+    assert plans[1].options["a"].budget == plans[1].options["b"].budget
+    assert plans[1].options["a"].reason.startswith("First cut 89% to fit the day's money. ")

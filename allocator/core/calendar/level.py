@@ -84,7 +84,8 @@ def rescaled(
         for name, budget in previous.items()
         if budget and not limits[name].held
     }
-    total, plan = sum(free.values()), state.plan
+    # A plan that never took effect, such as a shadow's, is nothing to go on from.
+    total, plan = sum(free.values()), state.plan if state.increments else None
     room = max(0, even - sum(limit.most or 0 for limit in limits.values() if limit.held))
     steps = min(_DAYS_TO_SLOW, max(1, days_left // _DAYS_TO_SLOW))
     wanted = total

@@ -54,7 +54,8 @@ def is_due(state: State) -> bool:
         return state.plan_outdated
     options = state.options.values()
     if pacing.is_shadow(state):
-        return any(o.calendar and o.calendar.account_budget is not None for o in options)
+        unread = [o for o in options if o.calendar and o.calendar.account_budget is None]
+        return len(unread) < len(options) and all(option.set_aside for option in unread)
     return not all(pacing.awaits_takeover(state, option) for option in options)
 
 
@@ -149,7 +150,8 @@ def conclude(state: State, draft: Draft, answer: DayPlan, now: float) -> events.
     options = {}
     for name, limit in draft.bounds.items():
         own, before = answer.options[name], earlier.options.get(name) if earlier else None
-        reason, previous = limit.held or own.reason, draft.previous[name]
+        previous = draft.previous[name]
+        reason = limit.held or _scaling(previous, draft.request.options[name], limit) + own.reason
         if before and not (before.held or limit.held or pacing.is_shadow(state)):
             previous = before.previous
             if before.proposed is not None and in_force[name] == before.budget:
@@ -179,6 +181,18 @@ def conclude(state: State, draft: Draft, answer: DayPlan, now: float) -> events.
         tracking=answer.tracking,
         conversions=_estimate(answer.conversions),
     )
+
+
+def _scaling(previous: Micros | None, asked: OptionRequest, limit: Bounds) -> str:
+    """The planner's reason is about the move from where it was told to start."""
+    if (
+        not previous
+        or asked.previous is None
+        or abs(change := asked.previous * ONE / previous - 1) < 0.01
+    ):
+        return ""
+    cause = "its cap" if limit.most is not None and limit.most < previous else "the day's money"
+    return f"First {'raised' if change > 0 else 'cut'} {abs(change):.0%} to fit {cause}. "
 
 
 def _fits(start: Mapping[str, Micros | None], limits: Mapping[str, Bounds]) -> bool:
