@@ -111,6 +111,14 @@ class State(Struct):
         return self.target - (self.in_period.conversions if self.period else self.conversions)
 
     @property
+    def uncounted_spend(self) -> Micros:
+        """What a takeover found spent this period, if the account had no conversions to go with it.
+
+        Sales that come by webhook were not being counted then, so it is no part of a CPA or ROAS.
+        """
+        return -self.in_period.base if self.in_period.conversions <= self.conversions else 0
+
+    @property
     def included_spend(self) -> Micros:
         return self.spent - self.excluded_spend
 

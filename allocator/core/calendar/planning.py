@@ -63,7 +63,8 @@ def basis(state: State) -> object:
     stops = [
         (o.paused_by, o.exhausted, pacing.awaits_takeover(state, o)) for o in state.options.values()
     ]
-    return state.day, state.terms, state.plan_number, stops, len(state.exclusions)
+    read = [o.calendar and o.calendar.account_budget is None for o in state.options.values()]
+    return state.day, state.terms, state.plan_number, stops, read, len(state.exclusions)
 
 
 def prepare(state: State, learned: Learned) -> Draft:
@@ -113,7 +114,7 @@ def prepare(state: State, learned: Learned) -> Draft:
         objective=calendar.objective,
         max_change=max_change,
         mean_delay_days=(terms.expected_delay_seconds or 0) / dates.DAY_SECONDS,
-        spent=(state.budget - left) / ONE,
+        spent=max(0, state.budget - left - state.uncounted_spend) / ONE,
         conversions=state.in_period.conversions / ONE,
         value=state.in_period.value / ONE,
         target=state.target / ONE if terms.has_target else None,
