@@ -3,7 +3,6 @@
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from datetime import date, datetime, timedelta
 from decimal import Decimal
-from itertools import pairwise
 from math import isfinite
 from os import PathLike, fspath
 from pathlib import Path
@@ -11,6 +10,7 @@ from typing import TYPE_CHECKING, Any, NamedTuple, TypeAlias
 
 from allocator.core.errors import InputError
 from allocator.core.models.response.inputs import DayResult, Range
+from allocator.core.models.response.tracking import check_tracking
 from allocator.core.money import ONE
 
 if TYPE_CHECKING:
@@ -18,8 +18,10 @@ if TYPE_CHECKING:
 
 HistorySource: TypeAlias = str | PathLike[str] | Iterable[Mapping[str, Any]]
 
-_LEARNED_DAYS = 180
+_LEARNED_DAYS = 365
+_BRIEF_OUTAGE_DAYS = 7
 _MOST_DAYS_AHEAD = 1000
+_MOST_SPREAD_DAYS = 14
 _LARGEST = 1e15
 
 
@@ -55,14 +57,20 @@ def predict(
         for name, results in days.items()
         if (kept := _recent(results, today, wanted=name in plans)) or name in plans
     }
-    planned = {name: max(plan, default=0.0) for name, plan in plans.items()}
     if not plans:
         return {}
-    curves = fit_curves(recent, today, planned=planned)
-    return {
-        name: forecast_count(curves, curves.names.index(name), np.array(plan), today.weekday())
-        for name, plan in plans.items()
-    }
+    planned = {name: max(plan, default=0.0) for name, plan in plans.items()}
+    tracking = check_tracking(recent, today)
+    curves = fit_curves(recent, today, suspect=tracking.suspect, planned=planned)
+    # The longer that nothing has been counted, the likelier that nothing will be.
+    counted = min(1.0, _BRIEF_OUTAGE_DAYS / max(tracking.outage_days, 1))
+    forecasts = {}
+    for name, plan in plans.items():
+        before = sum(each.spend for each in days[name][-1:] if (today - each.day).days == 1)
+        option = curves.names.index(name)
+        found = forecast_count(curves, option, np.array(plan), today.weekday(), before)
+        forecasts[name] = found if counted == 1 else Range(found.value * counted, 0.0, found.high)
+    return forecasts
 
 
 def read_days(history: HistorySource) -> dict[str, list[DayResult]]:
@@ -81,40 +89,28 @@ def read_days(history: HistorySource) -> dict[str, list[DayResult]]:
 
 
 def report_days(report: "History") -> dict[str, list[DayResult]]:
-    """As `read_days`, for a report that has been read. Weeks and months are spread over days."""
-    rows = [
-        _Row(
-            name,
-            period.start.date(),
-            period.spend / ONE,
-            period.conversions / ONE,
-            None if (value := getattr(period, "value", None)) is None else value / ONE,
-        )
-        for name, periods in report.periods.items()
-        for period in periods
-        if period.start is not None
-    ]
+    """As `read_days`, for a report that has been read. Longer periods are spread over days."""
+    rows = [row for name in report.periods for row in _report_rows(report, name)]
     if not rows:
         raise InputError("has no dates; export it again with a row for each day")
-    return _by_day(_spread(rows))
+    return _by_day(rows)
 
 
-def _spread(rows: list[_Row]) -> Iterator[_Row]:
-    starts = sorted({row.day for row in rows})
-    gaps = [(later - earlier).days for earlier, later in pairwise(starts)]
-    monthly = bool(gaps) and all(start.day == 1 for start in starts[1:]) and max(gaps) >= 28
-    weekly = bool(gaps) and 7 in gaps and all(gap % 7 == 0 for gap in gaps[1:])
-    lengths = dict.fromkeys(starts, 1)
-    if monthly or weekly:
-        for start, gap in zip(starts, [*gaps, 31], strict=True):
-            next_month = (start.replace(day=1) + timedelta(31)).replace(day=1)
-            lengths[start] = min(gap, (next_month - start).days if monthly else 7)
-    for option, start, spend, conversions, value in rows:
-        n = lengths[start]
-        for day in range(n):
-            yield _Row(
-                option, start + timedelta(day), spend / n, conversions / n, value and value / n
-            )
+def _report_rows(report: "History", option: str) -> Iterator[_Row]:
+    periods = [(each.start.date(), each) for each in report.periods[option] if each.start]
+    ran = report.dates.get(option)
+    if not periods and ran:
+        periods = [(ran.first, each) for each in report.periods[option]]
+    ends = [start for start, _ in periods[1:]] + [ran.last + timedelta(1) if ran else date.min]
+    for (start, period), end in zip(periods, ends, strict=False):
+        month = (start.replace(day=1) + timedelta(31)).replace(day=1) - start
+        longest = {"day": 1, "week": 7, "month": month.days}.get(report.grain, (end - start).days)
+        days = max(min((end - start).days, longest), 1)
+        spend, conversions = period.spend / ONE / days, period.conversions / ONE / days
+        value = None if period.value is None else period.value / ONE / days
+        # An average says nothing of how results vary, so it must not pass for months of calm.
+        for day in range(max(days - _MOST_SPREAD_DAYS, 0), days):
+            yield _Row(option, start + timedelta(day), spend, conversions, value)
 
 
 def _by_day(rows: Iterable[_Row]) -> dict[str, list[DayResult]]:

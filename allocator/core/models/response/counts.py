@@ -3,6 +3,7 @@
 import numpy as np
 
 from allocator.core.models.response import shapes
+from allocator.core.models.response.account import carried
 from allocator.core.models.response.curves import Curves
 from allocator.core.models.response.filtering import NOISE, PERSISTENCE, WANDER
 from allocator.core.models.response.inputs import Range
@@ -13,10 +14,15 @@ _HELD = 0.8
 _LARGEST_POISSON = 1e15
 
 
-def forecast_count(curves: Curves, option: int, spends: Array, first_weekday: int) -> Range:
+def forecast_count(
+    curves: Curves, option: int, spends: Array, first_weekday: int, spend_before: float
+) -> Range:
     """`spends` are for the day of the curves and those after it."""
-    weekdays = curves.weekdays[(first_weekday + np.arange(len(spends))) % 7]
-    exposure = shapes.heights(spends / curves.usual_spend[option]) * weekdays[:, None]
+    days = np.arange(len(spends) + 1)
+    heights = shapes.heights(np.append(spend_before, spends) / curves.usual_spend[option])
+    swings = np.exp([curves.swing.after(day).size.sum() for day in days[:-1]])
+    common = curves.weekdays[(first_weekday + days[:-1]) % 7] * swings
+    exposure = carried(heights, days.astype(float), curves.carry)[1:] * common[:, None]
     weights, state = curves.posterior.weights[..., option], curves.posterior.state.of(option)
     mean = 0.0
     for ahead, heights in enumerate(exposure):
@@ -38,6 +44,8 @@ def forecast_count(curves: Curves, option: int, spends: Array, first_weekday: in
     for heights in exposure:
         means += heights[shape] * np.exp(level + wander) * rng.gamma(1 / noise, noise)
         wander = kept * wander + rng.normal(0, step)
+    doubt = curves.swing.doubt(len(spends) / 2)
+    means *= rng.lognormal(-doubt / 2, np.sqrt(doubt), _PATHS)
     low, high = _interval(np.sort(rng.poisson(np.minimum(means, _LARGEST_POISSON))))
     return Range(float(mean), float(min(low, mean)), float(max(high, mean)))
 

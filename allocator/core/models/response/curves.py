@@ -13,6 +13,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from allocator.core.models.response import shapes
+from allocator.core.models.response.account import Swing
 from allocator.core.models.response.filtering import run_filter
 from allocator.core.models.response.inputs import DayResult, Objective, Range
 from allocator.core.models.response.observations import observe
@@ -21,7 +22,7 @@ from allocator.core.models.response.pooling import Posterior, pool
 from allocator.core.models.response.shapes import Array
 from allocator.core.models.response.tracking import check_tracking
 
-_DRAWS = 400
+_DRAWS = 300
 # With less than this, a comparison of splits would only repeat the prior.
 _LEAST_CONVERSIONS, _LEAST_DAYS = 10, 7
 
@@ -66,11 +67,13 @@ class Curves:
     weekdays: Array
     pending_exposure: Array
     posterior: Posterior
+    swing: Swing
+    carry: float
 
     def after(self, days: float) -> "Curves":
         """The curves as they are expected to be that many days on."""
         later = replace(self.posterior, state=self.posterior.state.after(days))
-        return replace(self, posterior=later)
+        return replace(self, posterior=later, swing=self.swing.after(days))
 
     def expected(self, spend: ArrayLike, objective: Objective = "conversions") -> Array:
         """Each option's conversions, or their value."""
@@ -127,10 +130,12 @@ class Curves:
     def draws(self, count: int, seed: int = 0) -> Draws:
         rng, size = np.random.default_rng(seed), (count, len(self.names))
         posterior, options = self.posterior, np.arange(len(self.names))
-        prior = _choose(posterior.prior_odds, rng.random(count))
-        shape = _choose(posterior.shapes_given[prior], rng.random(size))
-        wander = _choose(posterior.weights[shape, :, options] + 1e-300, rng.random(size))
-        mean = posterior.state.mean[shape, wander, options]
+        prior = _choose(posterior.prior_odds[None], np.zeros(count, int), rng)
+        given = posterior.shapes_given
+        shape = _choose(given, prior[:, None] * len(options) + options, rng)
+        by_wander = posterior.weights.transpose(0, 2, 1) + 1e-300
+        wander = _choose(by_wander, shape * len(options) + options, rng)
+        mean = posterior.state.mean[shape, wander, options] + self.swing.size.sum()
         spread = np.sqrt(posterior.state.variance[shape, wander, options])
         error = np.sqrt(self.order_value_variance) * rng.standard_normal(size)
         order_value = self.order_value * np.exp(error - self.order_value_variance / 2)
@@ -145,7 +150,8 @@ class Curves:
     def _rates(self) -> Array:
         """By option and shape: the shape's odds times the mean rate that goes with it."""
         state = self.posterior.state
-        rates: Array = (self.posterior.weights * np.exp(state.mean + state.variance / 2)).sum(1).T
+        means = np.exp(state.mean + state.variance / 2 + self.swing.size.sum())
+        rates: Array = (self.posterior.weights * means).sum(axis=1).T
         return rates
 
     def _blend(self, table: Array, objective: Objective) -> Array:
@@ -190,15 +196,21 @@ def fit_curves(
         order_value_variance=variance,
         has_value=values is not None,
         weekdays=seen.weekdays,
+        swing=seen.swing,
+        carry=seen.carry,
         pending_exposure=seen.pending,
         posterior=pool(state, score, start, log_usual),
     )
 
 
-def _choose(weights: Array, uniform: Array) -> np.ndarray:
-    """An index along the last axis of `weights`, for each number in `uniform`."""
-    edges = weights.cumsum(axis=-1)
-    chosen: np.ndarray = (edges < uniform[..., None] * edges[..., -1:]).sum(axis=-1)
+def _choose(weights: Array, rows: np.ndarray, rng: np.random.Generator) -> np.ndarray:
+    """A random place along the last axis of `weights`, for each of the `rows` of its other axes."""
+    width = weights.shape[-1]
+    edges = weights.reshape(-1, width).cumsum(axis=1)
+    # Row n covers the numbers from n to n + 1, so that one search serves them all.
+    edges = edges / edges[:, -1:] + np.arange(len(edges))[:, None]
+    found = np.searchsorted(edges.ravel(), rows + rng.random(rows.shape))
+    chosen: np.ndarray = np.clip(found - rows * width, 0, width - 1)
     return chosen
 
 

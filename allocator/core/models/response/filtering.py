@@ -13,12 +13,12 @@ from dataclasses import dataclass, fields
 import numpy as np
 
 from allocator.core.models.response.observations import Observations
-from allocator.core.models.response.shapes import Array
+from allocator.core.models.response.shapes import TYPICAL, Array
 
 # The wander's standard deviation in the long run, and how much of it is left after a day.
 _WANDERS = [(0.03, 0.97), (0.2, 0.97), (0.38, 0.97), (0.75, 0.975), (0.7, 0.85)]
 # The variance of a day's own luck.
-_NOISES = [0.01, 0.07, 0.35]
+_NOISES = [0.005, 0.07, 0.35]
 
 SPEED = np.repeat(np.arange(len(_WANDERS)), len(_NOISES))
 NOISINESS = np.tile(np.arange(len(_NOISES)), len(_WANDERS))
@@ -28,6 +28,8 @@ NOISE = np.array(_NOISES)[NOISINESS, None]
 
 # Wide, as `pooling` puts what the account says of levels in its place.
 LEVEL_VARIANCE = 0.6
+# Beyond this, Poisson luck is the least of a day's noise, and counts are scaled down to it.
+_MOST_DAILY_COUNT = 200
 
 
 @dataclass(frozen=True, slots=True)
@@ -63,47 +65,56 @@ def run_filter(seen: Observations, start: Array, today: int) -> tuple[State, Arr
     """Today's state, and the log likelihood of each run. `start` is each option's likely level."""
     days, options, shapes = seen.exposure.shape
     kinds = (len(SPEED), options)
-    exposure = np.ascontiguousarray(seen.exposure.transpose(0, 2, 1))[:, :, None, :]
-    counts = np.repeat(seen.counts[:, None, :], len(SPEED), axis=1)
+    ran = np.maximum((seen.counts > 0).sum(axis=0), 1)
+    thinning = 1 / np.maximum(seen.counts.sum(axis=0) / ran / _MOST_DAILY_COUNT, 1)
+    thinned, expected = seen.counts * thinning, seen.exposure * (np.exp(start) * thinning)[:, None]
+    # Single precision halves the time, and levels counted from `start` are small enough for it.
+    exposure = np.ascontiguousarray(expected.transpose(0, 2, 1), np.float32)[:, :, None, :]
+    counts = np.repeat(thinned[:, None, :].astype(np.float32), len(SPEED), axis=1)
     gaps = np.diff(seen.ordinals, append=today).tolist()
-    fading = {gap: np.broadcast_to(PERSISTENCE**gap, kinds).copy() for gap in set(gaps)}
-    lasting, noise = (np.broadcast_to(each, kinds).copy() for each in (WANDER, NOISE))
+    fading = {gap: np.full(kinds, PERSISTENCE**gap, np.float32) for gap in set(gaps)}
+    lasting, noise = np.full(kinds, WANDER, np.float32), np.full(kinds, NOISE, np.float32)
 
-    level, wander = np.broadcast_to(start, (shapes, *kinds)).copy(), np.zeros((shapes, *kinds))
-    level_variance, covariance = np.full(kinds, LEVEL_VARIANCE), np.zeros(kinds)
-    wander_variance = lasting
-    score, variances = np.zeros_like(level), np.empty((days, *kinds))
+    level, wander, score = np.zeros((3, shapes, *kinds), np.float32)
+    level_variance = np.full(kinds, LEVEL_VARIANCE, np.float32)
+    covariance, wander_variance = np.zeros_like(lasting), lasting
+    variances = np.empty((days, *kinds))
     for day, (count, gap) in enumerate(zip(counts, gaps, strict=True)):
         with_level, with_wander = level_variance + covariance, wander_variance + covariance
-        variance = variances[day] = with_level + with_wander + noise
         # The day's noise has a mean of one, so it adds nothing to the expected count.
+        doubt = with_level + with_wander
+        variance = variances[day] = doubt + noise
         log_rate = level + wander
-        log_rate += (variance - noise) / 2
+        log_rate += doubt / 2
         foretold = np.exp(log_rate)
         foretold *= exposure[day]
         foretold *= variance
+        typical = foretold[TYPICAL] / (1 + foretold[TYPICAL])
         np.log1p(foretold, out=foretold)
         log_rate *= count
+        log_rate -= (count + 1 / variance) * foretold
         score += log_rate
-        score -= (count + 1 / variance) * foretold
 
         evidence = variance * count
-        learned = count / (1 + evidence)
-        step = np.log1p(evidence) + variance**2 * learned / 2 - foretold
+        step = np.log1p(evidence) + variance / 2 * evidence / (1 + evidence) - foretold
         level += step * (with_level / variance)
         step *= with_wander / variance
         wander += step
         kept = fading[gap]
         wander *= kept
+        # A day with no conversions is informative too, so this goes by the count it implies.
+        implied = typical * (1 + evidence)
+        learned = implied / ((1 + implied) * variance)
         level_variance = level_variance - with_level**2 * learned
         covariance = kept * (covariance - with_level * with_wander * learned)
         wander_variance = lasting + kept**2 * (wander_variance - with_wander**2 * learned - lasting)
 
     # The rest of the negative binomial's likelihood, which the loop does not need.
-    score += np.einsum("tk,tks->sk", seen.counts, np.log(seen.exposure + 1e-300))[:, None, :]
+    by_shape = np.einsum("tk,tks->sk", thinned, np.log(expected + 1e-300))[:, None, :]
     ways = _log_gamma(counts + 1 / variances) - _log_gamma(1 / variances)
-    score += (ways + counts * np.log(variances)).sum(axis=0)
-    return State(level, wander, level_variance, covariance, wander_variance), score
+    by_wander = (ways + counts * np.log(variances)).sum(axis=0)
+    moments = (start + level, wander, level_variance, covariance, wander_variance)
+    return State(*(each.astype(float) for each in moments)), score + by_shape + by_wander
 
 
 def _log_gamma(x: Array) -> Array:

@@ -99,6 +99,7 @@ def conversions_to_come(request: PlanRequest, curves: Curves, budgets: Array) ->
     if not mean:
         return Range(0.0, 0.0, 0.0)
     doubt = days * (daily.high - daily.low) / (2 * _Z80)
+    doubt = sqrt(doubt**2 + mean**2 * curves.swing.doubt(days / 3))
     spread = _Z80 * sqrt(np.log1p((doubt**2 + _DISPERSION * mean) / mean**2))
     middle = mean / sqrt(1 + (doubt**2 + _DISPERSION * mean) / mean**2)
     low, high = middle * np.exp(-spread), max(middle * np.exp(spread), mean)

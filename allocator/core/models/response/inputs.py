@@ -3,7 +3,7 @@
 This module loads no NumPy, so that the daemon can build a request without it.
 """
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass, field
 from datetime import date
 from math import inf
@@ -49,6 +49,7 @@ class PlanRequest:
     """`money` is today's even share of `money_left`, and `days_left` counts today.
 
     The plan may spend up to `most_money`. `spent`, `conversions` and `value` are the period's.
+    `weekdays` are those on which the campaign spends, with Monday as 0.
     """
 
     today: date
@@ -67,6 +68,7 @@ class PlanRequest:
     target: float | None = None
     max_cpa: float | None = None
     min_roas: float | None = None
+    weekdays: Collection[int] = range(7)
 
 
 class Range(NamedTuple):

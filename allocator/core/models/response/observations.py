@@ -6,14 +6,12 @@ from datetime import date
 
 import numpy as np
 
-from allocator.core.models.response import shapes
+from allocator.core.models.response import account, shapes
 from allocator.core.models.response.delay import Delay, fit_delay
 from allocator.core.models.response.inputs import DayResult
 from allocator.core.models.response.shapes import Array
 
-_ROUGH_ELASTICITY = 0.65
-_WEEKDAY_SPREADS = np.array([0.03, 0.1, 0.25, 0.6])
-_WEEKDAY_ODDS = np.array([0.3, 0.45, 0.2, 0.05])
+_ROUGH_ELASTICITY = 0.7
 
 
 @dataclass(frozen=True, slots=True)
@@ -22,7 +20,8 @@ class Observations:
 
     `exposure` is by day, option and shape: the count to expect so far at a rate of one.
     `pending` is by option and shape: the same for all that is still to be heard of.
-    `value` is NaN where none was given. `weekdays` starts on Monday.
+    `value` is NaN where none was given. `weekdays` starts on Monday. `carry` is the share of a
+    day's results that the account credits to the next day.
     """
 
     ordinals: Array
@@ -33,6 +32,8 @@ class Observations:
     exposure: Array
     pending: Array
     weekdays: Array
+    swing: account.Swing
+    carry: float
 
 
 def observe(
@@ -52,22 +53,29 @@ def observe(
     # Conversions with no click time are explained by the spend of the days before them.
     live = (own > 0) | (undated.sum(axis=1).cumsum() > 0)[:, None]
     blurred = live * min(undated.sum() / max(counts[live].sum(), 1e-9), 1.0) * (mean_delay_days > 0)
-    rough = (spend / usual) ** _ROUGH_ELASTICITY
-    dated = np.maximum(counts - undated, 0) * ran
-    delay = fit_delay(mean_delay_days, age, dated, _scaled(rough * (1 - blurred), dated))
+    u, dated = spend / usual, np.maximum(counts - undated, 0) * ran
+    rough = account.scaled(u**_ROUGH_ELASTICITY * (1 - blurred), dated)
+    delay = fit_delay(mean_delay_days, age, dated, rough)
     heard = delay.heard(age)
+    elasticity, carry = account.rough_response(ordinals, dated, u, heard * (1 - blurred))
 
-    heights = shapes.heights(spend / usual)
-    exposure = heights * (heard * (1 - blurred))[..., None]
+    # The last of these is the rough shape, by which the account's common effects are measured.
+    heights = np.concatenate([shapes.heights(u), u[..., None] ** elasticity], axis=-1)
+    exposure = account.carried(heights, ordinals, carry) * (heard * (1 - blurred))[..., None]
     if blurred.any():
         exposure += _spread_forward(heights * blurred[..., None], ordinals, delay)
     counts = np.where(exposure[..., 0] > 0, counts, 0.0)
-    weekday = (ordinals.astype(int) - 1) % 7
-    weekdays = _weekday_effects(weekday, counts, _scaled(exposure.mean(axis=-1), counts))
-    exposure *= weekdays[weekday, None, None]
+    rough = account.scaled(exposure[..., -1], counts)
+    weekdays = account.weekday_effects(ordinals, counts, rough)
+    common = weekdays[(ordinals.astype(int) - 1) % 7]
+    swings, swing = account.swings(ordinals, counts, rough * common[:, None], today.toordinal())
+    common *= np.exp(swings)
     # A report's rows are never brought up to date, so nothing more is due from them.
-    pending = (heights * ((1 - heard) * (waited >= since))[..., None]).sum(axis=0)
-    return Observations(ordinals, spend, counts, value, usual, exposure, pending, weekdays)
+    pending = np.einsum("tks,tk->ks", heights[..., :-1], (1 - heard) * (waited >= since))
+    exposure = exposure[..., :-1] * common[:, None, None]
+    return Observations(
+        ordinals, spend, counts, value, usual, exposure, pending, weekdays, swing, carry
+    )
 
 
 def _tabulate(
@@ -93,37 +101,7 @@ def _usual_spend(spend: Array, planned: Array) -> Array:
     return np.where(usual > 0, usual, np.median(usual[usual > 0]) if usual.any() else 1.0)
 
 
-def _scaled(exposure: Array, counts: Array) -> Array:
-    """Rough expected counts, from each option's average rate."""
-    expected: Array = exposure * counts.sum(axis=0) / np.maximum(exposure.sum(axis=0), 1e-9)
-    return expected
-
-
 def _spread_forward(heights: Array, ordinals: Array, delay: Delay) -> Array:
     lag = ordinals[:, None] - ordinals
     arrives = delay.heard(np.maximum(lag + 0.5, 0)) - delay.heard(np.maximum(lag - 0.5, 0))
-    spread: Array = np.einsum("td,dks->tks", arrives, heights)
-    return spread
-
-
-def _weekday_effects(weekday: np.ndarray, counts: Array, expected: Array) -> Array:
-    """The account's rate on each weekday, drawn toward 1 as far as luck could explain it."""
-    seen, due = counts.sum(axis=1), expected.sum(axis=1)
-    if len(seen) < 10 or not seen.any():
-        return np.ones(7)
-    # Held against the week around it, so that a trend is not taken for a weekday's doing.
-    week = np.ones(7)
-    due = due * (np.convolve(seen, week, "same") + 1) / (np.convolve(due, week, "same") + 1)
-    level = np.bincount(weekday, seen, 7) / np.maximum(np.bincount(weekday, due, 7), 1e-9)
-    fitted = due * level[weekday]
-    excess = (np.square(seen - fitted) * len(seen) / (len(seen) - 7) - fitted).sum()
-    noise = max(excess / max(np.square(fitted).sum(), 1e-9), 0.0) + 0.2 / len(seen)
-    weight = 1 / (1 + noise * due)
-    seen, due = np.bincount(weekday, weight * seen, 7), np.bincount(weekday, weight * due, 7)
-    variance = 1 / (due + 1e-9) + np.square(_WEEKDAY_SPREADS)[:, None]
-    misfit = np.square((seen + 1e-9) / (due + 1e-9) - 1) / variance + np.log(variance)
-    score = -0.5 * misfit.sum(axis=1)
-    odds = _WEEKDAY_ODDS * np.exp(score - score.max())
-    pull = 1 / np.square(_WEEKDAY_SPREADS)[:, None]
-    effects: Array = odds @ ((seen + pull) / (due + pull))
-    return effects / float(effects.mean())
+    return np.tensordot(arrives, heights, axes=1)

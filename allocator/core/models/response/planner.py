@@ -12,9 +12,10 @@ from allocator.core.models.response.reasons import Decision, amount
 from allocator.core.models.response.shapes import Array
 from allocator.core.models.response.split import Splits
 from allocator.core.models.response.tracking import check_tracking
+from allocator.core.models.response.weekdays import for_weekday
 
 # Money moves only for a marginal return that is better by about twice this share.
-_FRICTION = 0.03
+_FRICTION = 0.015
 
 
 def plan_day(request: PlanRequest) -> DayPlan:
@@ -43,6 +44,8 @@ def plan_day(request: PlanRequest) -> DayPlan:
         held = "there are no conversions to go by yet"
 
     spending, bounds = _spending(request, curves, start, objective, tracking.problem is not None)
+    if not (held or spending.notes) and spending.money == request.money:
+        spending = for_weekday(request, curves, bounds)
     budgets = _split(curves, bounds, spending.money, objective, held is not None)
     decision = Decision(
         request, bounds, budgets, curves.marginal(bounds.start, objective), objective, held

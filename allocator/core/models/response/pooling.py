@@ -30,16 +30,16 @@ class _Levels(NamedTuple):
 
 
 _LEVELS = [
-    _Levels(0.03, 0.08, alike=True),
-    _Levels(0.05, 0.07, balanced=True),
-    _Levels(0.25, 0.25),
-    _Levels(0.5, 0.42),
-    _Levels(1.0, 0.18),
+    _Levels(0.03, 0.02, alike=True),
+    _Levels(0.05, 0.04, balanced=True),
+    _Levels(0.28, 0.14),
+    _Levels(0.55, 0.6),
+    _Levels(1.1, 0.2),
 ]
 _FAMILY_MIXES = [((0.9, 0.06, 0.04), 0.5), ((0.34, 0.4, 0.26), 0.3), ((0.05, 0.4, 0.55), 0.2)]
-_ELASTICITIES = [(0.35, 0.15), (0.55, 0.5), (0.75, 0.35)]
-_ELASTICITY_SPREAD = 0.2
-_SPEED_ODDS = np.array([0.15, 0.2, 0.3, 0.25, 0.1])
+_ELASTICITIES = [(0.4, 0.15), (0.68, 0.65), (0.95, 0.2)]
+_ELASTICITY_SPREAD = 0.17
+_SPEED_ODDS = np.array([0.05, 0.15, 0.45, 0.25, 0.1])
 _NOISE_ODDS = np.array([0.2, 0.45, 0.35])
 # The odds that an option is one step off its account's speed or noise, against none.
 _STRAYING = 0.08

@@ -14,18 +14,18 @@ from numpy.typing import NDArray
 Array: TypeAlias = NDArray[np.float64]
 _Family: TypeAlias = Callable[[Array, Array], Array]
 
-_ELASTICITIES = np.array([0.15, 0.3, 0.45, 0.6, 0.75, 0.92])
+_ELASTICITIES = np.array([0.15, 0.3, 0.45, 0.6, 0.75, 0.88, 0.99])
 # A pure power would promise conversions at no cost from the first cent.
 _SOFTENING = 0.05
 
 
 def _power(u: Array, bend: Array) -> Array:
-    """Never runs out of room."""
-    return np.expm1(np.log1p(u / _SOFTENING) / (1 + bend))
+    """Always has some room left."""
+    return np.expm1(np.log1p(u / _SOFTENING) * (1 - bend)) / (1 - bend)
 
 
 def _power_slope(u: Array, bend: Array) -> Array:
-    return np.exp(np.log1p(u / _SOFTENING) * (1 / (1 + bend) - 1)) / (_SOFTENING * (1 + bend))
+    return np.exp(-bend * np.log1p(u / _SOFTENING)) / _SOFTENING
 
 
 def _saturating(u: Array, bend: Array) -> Array:
@@ -64,6 +64,7 @@ _FAMILIES = [
 ]
 
 ELASTICITY = np.tile(_ELASTICITIES, len(_FAMILIES))
+TYPICAL = 3  # the place of an ordinary power curve
 FAMILY = np.repeat(np.arange(len(_FAMILIES)), len(_ELASTICITIES))
 
 

@@ -14,21 +14,26 @@ from typing import NamedTuple
 
 from allocator.core.models.response.inputs import DayResult
 
-_MEMORY = 0.9  # of the baseline, for each believed day
-_ELASTICITY = 0.7
+# What a day leaves of the baseline, which fades more slowly while it rests on few conversions.
+_MEMORY, _LONG_MEMORY, _FEW = 0.9, 0.98, 20
+_ELASTICITY = 0.8
 _QUIET = 0.1  # of the expected count
 _OUTAGE_SURPRISE = log(1000)  # luck explains such a run once in a thousand
 _BURST_SURPRISE = log(100_000)
-_ACCOUNT_BURST, _OPTION_BURST = 3.0, 6.0  # times the expected count
+_ACCOUNT_BURST, _OPTION_BURST = 4.0, 7.0  # times the expected count
 _LONGEST_BURST, _LONGEST_TRICKLE = 7, 14  # days, after which it is the new normal
 _LEAST_BASELINE_DAYS = 3
 
 
 class Tracking(NamedTuple):
-    """`problem` is a sentence, if the latest counts are among the `suspect` ones."""
+    """`problem` is a sentence, if the latest counts are among the `suspect` ones.
+
+    `outage_days` is how many spending days an outage that is not over has lasted.
+    """
 
     suspect: frozenset[date] = frozenset()
     problem: str | None = None
+    outage_days: int = 0
 
 
 @dataclass(slots=True)
@@ -75,12 +80,13 @@ class _Baseline:
             expected = day.expected * heard
             self.excess = 0.97 * self.excess + (day.conversions - expected) ** 2 - expected
             self.squares = 0.97 * self.squares + expected**2
-        self.conversions = _MEMORY * self.conversions + day.conversions
-        self.exposure *= _MEMORY
+        kept = _MEMORY if self.conversions > _FEW else _LONG_MEMORY
+        self.conversions = kept * self.conversions + day.conversions
+        self.exposure *= kept
         self.days += 1
         for name, (count, exposure) in day.options.items():
             before, seen = self.options.get(name, (0.0, 0.0))
-            self.options[name] = (_MEMORY * before + count, _MEMORY * seen + exposure * heard)
+            self.options[name] = (kept * before + count, kept * seen + exposure * heard)
             self.exposure += exposure * heard
 
 
@@ -95,7 +101,7 @@ def check_tracking(
         search.step(day)
     search.finish()
     search.look_back(account[:first], account[first : first + _LONGEST_TRICKLE])
-    return Tracking(frozenset(search.suspect), search.problem)
+    return Tracking(frozenset(search.suspect), search.problem, search.outage_days)
 
 
 def _account_days(days: Mapping[str, Sequence[DayResult]], today: date) -> list[_Day]:
@@ -125,6 +131,7 @@ class _Search:
     def __init__(self, mean_delay_days: float) -> None:
         self.suspect: set[date] = set()
         self.problem: str | None = None
+        self.outage_days = 0
         self._delay = mean_delay_days
         self._baseline = _Baseline()
         self._believed: list[_Day] = []
@@ -163,6 +170,7 @@ class _Search:
     def finish(self) -> None:
         run = self._quiet
         if self._end_quiet():
+            self.outage_days = len(run)
             seen = sum(day.conversions for day in run)
             due = sum(day.expected * self._heard(day) for day in run)
             self.problem = (
@@ -203,7 +211,7 @@ class _Search:
         seen = sum(day.conversions for day in run if self._due(day))
         if due <= seen:
             return False
-        noise = baseline.noise / len(run) + 1 / (1 + 2 * baseline.conversions)
+        noise = baseline.noise / len(run) + 1 / max(baseline.conversions, 1)
         return _surprise(seen, due, noise) > _OUTAGE_SURPRISE
 
     def _end_quiet(self) -> bool:
