@@ -1,12 +1,19 @@
+import asyncio
+import re
 import shutil
 import sqlite3
 from contextlib import closing
 from pathlib import Path
 
 import pytest
+from alembic import command
 
 from adapters.mock import MockChannel
 from adapters.webhooks import StandardSource
+from allocator.cli.config import load_config, parse_database_url
+from allocator.cli.daemon import running
+from allocator.ledger import migrations
+from allocator.ledger.postgres import open_postgres
 from allocator.ports import ChannelError, InputError
 from tests.support.processes import ROOT
 
@@ -158,4 +165,43 @@ def test_such_a_name_passes_if_the_ledger_has_it_already(cli, released):
     config = Path("allocator.toml")
     config.write_text(config.read_text("utf-8").replace('"fans ",', '"fans ", "more ",'), "utf-8")
     with pytest.raises(InputError, match=r"'more '.*ends with a space"):
+        cli("check")
+
+
+def test_such_a_name_passes_on_an_earlier_releases_postgresql(cli, released, postgres):
+    url = postgres.new_schema()
+    script = released.with_name("ledger.sql").read_text("utf-8").replace('"lookalikes"', '"fans "')
+    asyncio.run(upgrade_to(parse_database_url(url, Path()), "0001"))
+    rows = [
+        line for line in script.splitlines() if re.match('INSERT INTO "(campaigns|events)"', line)
+    ]
+    postgres.sql("".join(row for row in rows if "VALUES('spring'" in row), url)
+    config = Path("allocator.toml")
+    config.write_text(f'database = "{url}"\n{config.read_text("utf-8")}', "utf-8")
+    assert "an earlier release's" in cli("check")
+    assert postgres.sql("SELECT version_num FROM alembic_version", url) == ["0001"]
+
+
+async def upgrade_to(url, revision):
+    def upgrade(connection):
+        settings = migrations._config()
+        settings.attributes["connection"] = connection
+        command.upgrade(settings, revision)
+
+    async with open_postgres(url, writer=False) as database:
+        await database.transact(upgrade)
+
+
+def test_a_live_channel_cannot_be_dropped_before_its_stop_is_confirmed(cli, monkeypatch):
+    async def spend():
+        async with running(load_config(Path("allocator.toml"))) as daemon:
+            while not (await daemon.runner.ledger.campaign("leads")).state.spent:
+                await asyncio.sleep(0.01)
+
+    monkeypatch.setattr(MockChannel, "mode", "live")
+    campaign = f"[campaigns.leads]\n{NO_DATES}increment = 1"
+    Path("allocator.toml").write_text(f'listen = "127.0.0.1:0"\n{MOCK}{campaign}')
+    asyncio.run(spend())
+    Path("allocator.toml").write_text(MOCK.replace("market", "other"))
+    with pytest.raises(InputError, match="market"):
         cli("check")

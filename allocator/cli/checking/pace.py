@@ -27,6 +27,15 @@ class Limit(NamedTuple):
     daily: float
 
 
+class Span(NamedTuple):
+    """The spending days that share `money`, and how a sentence names that money."""
+
+    days: int
+    last: date
+    money: Micros
+    words: str
+
+
 def describe_campaign(campaign: Campaign, mode: Mode) -> Iterator[Finding]:
     state, terms = campaign.state, campaign.state.terms
     yield Finding(f"campaign {campaign.name}: {_aim(terms)} ({mode})")
@@ -92,38 +101,24 @@ def _on_a_calendar(
     state: State, calendar: Calendar, period: PeriodSet, today: date
 ) -> Iterator[Finding]:
     terms, unit = state.terms, state.terms.unit
-    first = max(today, period.first)
-    days = dates.spending_days(first, period.last, calendar.weekdays)
-    if not days and calendar.period and (calendar.end or date.max) > period.last:
-        yield Finding(f"This {calendar.period} has no spending day left.", detail=True)
-        first, last = dates.whole_period(calendar, period.last + dates.ONE_DAY)
-        days, left = dates.spending_days(first, last, calendar.weekdays), terms.budget
-    elif not days:
+    if not (span := _span(state, calendar, period, today)):
         yield Finding.warn("None of its spending days is left before its end.")
         return
-    else:
-        last, left = period.last, pacing.left_this_morning(state)
+    days, last, left, money = span
     while last.weekday() not in calendar.weekdays:
         last -= dates.ONE_DAY
     even, limit = left / days, min(_limits(state), key=lambda each: each.daily)
     is_held = (even - limit.daily) * days >= calendar.step
     is_limited = terms.has_target or calendar.max_cpa or calendar.min_roas
-    whole = "The budget of" if left == terms.budget else "What is left of the budget,"
-    if calendar.period and left == state.budget != terms.budget:
-        whole = f"This {calendar.period}'s share of the budget,"
-    money = f"{whole} {amount(left, unit)}{'' if left == terms.budget else ','}"
-    yield Finding(
+    pace = (
         f"Pace: {'at most' if is_limited or is_held else 'about'} "
         f"{amount(min(even, limit.daily), unit)} a day for {counted(days, 'day')}. {money} "
         + (f"will not be used up by {last}." if is_held else f"will be gone on {last}.")
-        + (f" It renews each {calendar.period}." if calendar.period and not calendar.end else ""),
-        detail=True,
     )
-    if any(o.terms.paces_itself and not o.last_number for o in state.options.values()):
-        yield Finding(
-            "What the ads have already spent in this period counts too, and will change that pace.",
-            detail=True,
-        )
+    if not left:
+        pace = f"Pace: nothing more until {last} is over, as the budget is used up."
+    renewal = f" It renews each {calendar.period}." if calendar.period and not calendar.end else ""
+    yield Finding(pace + renewal, detail=True)
     if is_held:
         yield Finding.warn(
             f"The budget needs {amount(even, unit)} a day, but {limit.cause} allows "
@@ -135,6 +130,32 @@ def _on_a_calendar(
     if left:
         yield from _likely_slips(state, calendar, min(even, limit.daily), days)
     yield from _goals(state, calendar)
+
+
+def _span(state: State, calendar: Calendar, period: PeriodSet, today: date) -> Span | None:
+    terms, noun = state.terms, calendar.period
+
+    def naming(money: Micros, whose: str) -> str:
+        figure = amount(money, terms.unit)
+        return f"The budget of {figure}" if money == terms.budget else f"{whose}, {figure},"
+
+    days = dates.spending_days(max(today, period.first), period.last, calendar.weekdays)
+    if not days:
+        if not noun or (calendar.end or date.max) <= period.last:
+            return None
+        first, last = dates.whole_period(calendar, period.last + dates.ONE_DAY)
+        days = dates.spending_days(first, last, calendar.weekdays)
+        return Span(days, last, terms.budget, f"Next {noun}'s {amount(terms.budget, terms.unit)}")
+    options = [option.calendar for option in state.options.values() if option.terms.paces_itself]
+    if today > period.first and any(each and each.account_budget is None for each in options):
+        # Until the account has been read, only the whole period's pace is known.
+        money = terms.budget * period.days // period.whole_days
+        words = naming(money, f"This {noun}'s share of the budget").rstrip(",")
+        counting = f"{words}, counting what the ads have spent since {period.first},"
+        return Span(period.days, period.last, money, counting)
+    left = pacing.left_this_morning(state)
+    whose = f"This {noun}'s share of" if left == state.budget else "What is left of"
+    return Span(days, period.last, left, naming(left, f"{whose} the budget"))
 
 
 def _open_options(state: State) -> list[Option]:

@@ -8,6 +8,7 @@ import json
 import time
 from collections.abc import Iterator, Mapping
 from contextlib import suppress
+from copy import deepcopy
 from datetime import UTC, date, datetime, timedelta
 from functools import partial
 from http.server import BaseHTTPRequestHandler, HTTPServer
@@ -25,6 +26,8 @@ from allocator.core.money import Micros, format_money
 ACCOUNT = "1000"
 
 _HISTORY = timedelta(days=120)
+# Its budgets have stood for this long, and were changed often before that.
+_STEADY = timedelta(days=14)
 _LEAST_CENTS = 100
 # Time enough to get from starting it to going live.
 _LEAST_SECONDS_TO_MIDNIGHT = 15 * 60
@@ -42,7 +45,8 @@ class AdSet:
     def change(self, fields: Mapping[str, str], now: float) -> None:
         budget = int(fields.get("daily_budget", self.budget // CENT)) * CENT
         status = fields.get("status", self.status)
-        if budget < _LEAST_CENTS * CENT or status not in ("ACTIVE", "PAUSED"):
+        is_known = fields.keys() <= {"daily_budget", "status", "execution_options"}
+        if not is_known or budget < _LEAST_CENTS * CENT or status not in ("ACTIVE", "PAUSED"):
             raise ValueError
         self.budget, self.status = budget, status
         self.rates.append((now, budget if status == "ACTIVE" else 0))
@@ -74,7 +78,9 @@ class PracticeAccount:
         self._market, self._timezone = MockSettings(market="daily"), timezone
         self._opened = dates.local_date(now, timezone)
         audiences = enumerate(self._market.audiences.items(), 101)
-        self.ad_sets = {str(n): AdSet(n, name, own.usual_spend) for n, (name, own) in audiences}
+        self.ad_sets = {
+            str(n): AdSet(n, name, _scaled(own.usual_spend)) for n, (name, own) in audiences
+        }
 
     def get(self, path: str, query: Mapping[str, str], now: float) -> dict[str, Any]:
         if path in self.ad_sets:
@@ -104,6 +110,9 @@ class PracticeAccount:
 
     def post(self, path: str, fields: Mapping[str, str], now: float) -> dict[str, Any]:
         ad_set = self.ad_sets[path]
+        if "validate_only" in fields.get("execution_options", ""):
+            deepcopy(ad_set).change(fields, now)
+            return {"success": True}
         ad_set.change(fields, now)
         budget, status = format_money(ad_set.budget), ad_set.status.lower()
         print(f"Ad set {ad_set.name} is now {status} at {budget} USD a day.", flush=True)
@@ -139,10 +148,15 @@ class PracticeAccount:
             }
 
     def _spend(self, ad_set: AdSet, day: date, now: float) -> Micros:
-        if day < self._opened:
-            return past_spend(self._market, ad_set.name, day)
+        if day < self._opened - _STEADY:
+            return _scaled(past_spend(self._market, ad_set.name, day))
         start = dates.start_of_day(day, self._timezone)
         return ad_set.spent_between(start, min(now, dates.end_of_day(start, self._timezone)))
+
+
+def _scaled(spend: Micros) -> Micros:
+    """To 90 a day in all, so that 3,000 a month still has room on the 31st."""
+    return spend * 9 // 10 // CENT * CENT
 
 
 class _Handler(BaseHTTPRequestHandler):

@@ -3,6 +3,7 @@
 import asyncio
 import os
 import re
+import time
 from collections.abc import Mapping, Sequence
 from typing import Any, cast
 
@@ -13,6 +14,7 @@ from allocator.cli.setup.document import Draft
 from allocator.cli.setup.names import listed, option_names, pick
 from allocator.cli.setup.questions import Answers, ask, ask_budget, on_a_terminal
 from allocator.cli.setup.words import amount, counted
+from allocator.core.calendar.dates import local_date
 from allocator.core.errors import InputError
 from allocator.core.money import ONE
 from allocator.core.text import for_terminal
@@ -62,6 +64,12 @@ def preview(answers: Answers, kind: str, unit: str | None) -> Draft:
         f"Chose {counted(len(options), 'option')}, now set to {amount(daily, account.currency)} "
         f"a day: {listed(options)}."
     ]
+    pace = answers.daily_money(local_date(time.time(), account.timezone)) * ONE
+    if daily and not daily / 2 <= pace <= daily * 2:
+        remarks.append(
+            f"Warning: the budget comes to about {amount(pace, account.currency)} a day, which is "
+            f"{'less than half' if pace < daily else 'more than twice'} that."
+        )
     if action and action not in account.actions:
         remarks.append(
             f"Warning: {title} has counted no {action!r} lately. "
@@ -70,7 +78,7 @@ def preview(answers: Answers, kind: str, unit: str | None) -> Draft:
     return Draft(
         {"type": kind, **channel, "live": False, "options": options},
         {**campaign, "unit": account.currency, "approve_changes": True},
-        f"A preview: it reads the {title} account and shows what it would set, but writes nothing.",
+        f"A {title} account. Until it is live, it is only read, to show what would be set.",
         remarks,
         any(not channel.get(key, "env:").startswith("env:") for key in _SIGN_IN[kind]),
     )

@@ -14,7 +14,7 @@ from allocator.cli.flags import command_line
 from allocator.cli.setup import document
 from allocator.cli.setup.names import listed
 from allocator.cli.setup.questions import on_a_terminal
-from allocator.cli.setup.words import amount
+from allocator.cli.setup.words import amount, counted
 from allocator.core.errors import InputError
 from allocator.core.terms import Terms
 from allocator.core.text import for_terminal
@@ -61,8 +61,9 @@ def go_live(path: Path, name: str, *, approve: bool, confirmed: bool) -> None:
             f"{listed(unasked)} would go live with no approval of changes, which needs "
             "approve_changes on a campaign with a period or an end; --no-approval allows that"
         )
-    run(print_findings(config))
-    print()
+    if previews:
+        warnings = run(print_findings(config))
+        print(f"\nSee the {counted(warnings, 'warning')} above." if warnings else "")
     for each in affected:
         print(for_terminal(_consequence(each, campaigns[each])))
     if not confirmed:

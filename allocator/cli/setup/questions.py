@@ -17,7 +17,7 @@ from allocator.core.text import for_terminal
 T = TypeVar("T")
 
 CHANNELS = ("rehearsal", "meta", "google")
-_PERIODS = ("month", "week")
+_PERIOD_DAYS = {"month": 30.4, "week": 7}
 
 
 @dataclass
@@ -30,6 +30,14 @@ class Answers:
     options: list[str] = field(default_factory=list)
     campaign: dict[str, Any] = field(default_factory=dict)
     channel: dict[str, Any] = field(default_factory=dict)
+
+    def daily_money(self, today: date) -> float:
+        """About what the budget comes to, in whole units."""
+        campaign = self.campaign
+        if period := campaign.get("period"):
+            return float(campaign["budget"]) / _PERIOD_DAYS[period]
+        days: int = (campaign["end"] - campaign.get("start", today)).days + 1
+        return float(campaign["budget"]) / max(days, 1)
 
 
 def on_a_terminal() -> bool:
@@ -112,7 +120,7 @@ def read_date(text: str) -> date:
 
 def _read_span(text: str) -> dict[str, Any]:
     word = text.lower().removeprefix("each ").removesuffix("ly")
-    if word in _PERIODS:
+    if word in _PERIOD_DAYS:
         return {"period": word}
     try:
         return {"end": read_date(text)}

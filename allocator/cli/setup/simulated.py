@@ -1,7 +1,6 @@
 """A rehearsal's tables: a simulated market fitted to a report, or a made-up one."""
 
 import os
-from collections.abc import Mapping
 from dataclasses import replace
 from datetime import date
 from pathlib import Path
@@ -26,7 +25,6 @@ from allocator.lab.subject import EXPORT_BY_DAY
 from allocator.prediction import report_days
 from allocator.service.config.priors import daily_prior
 
-_PERIOD_DAYS = {"month": 30.4, "week": 7}
 _FEW_CONVERSIONS = 30
 _LEFT_OUT = {
     "stopped": "switched off",
@@ -40,7 +38,7 @@ def made_up(answers: Answers, unit: str | None, today: date) -> Draft:
     campaign, market = answers.campaign, MockSettings(market="daily")
     ask_budget(campaign, unit := unit or "USD", None)
     own = {name: market.audience(name) for name in answers.options or market.audiences}
-    scale = _daily_money(campaign, today) / sum(each.usual_spend for each in own.values())
+    scale = answers.daily_money(today) / sum(each.usual_spend for each in own.values())
     audiences = {
         name: {
             "usual_spend": _money(each.usual_spend * scale),
@@ -79,7 +77,7 @@ def fitted(answers: Answers, report: Path, hints: Hints, folder: Path, today: da
         raise InputError("has no conversion values, which value and ROAS need", "--from")
     usual = sum(baseline.usual[name] for name in names)
     ask_budget(campaign, subject.unit, baseline.step_days and usual / baseline.step_days)
-    step_days = baseline.step_days or usual / _daily_money(campaign, today)
+    step_days = baseline.step_days or usual / answers.daily_money(today)
 
     remarks.append(f"Fitted {counted(len(names), 'option')}: {listed(names)}.")
     for why, words in _LEFT_OUT.items():
@@ -141,13 +139,6 @@ def _prior(report: Path, hints: Hints, names: list[str], folder: Path) -> dict[s
         prior["days"] = [[*figures, value or "0"] for *figures, value in prior["days"]]
         options[name] = {"prior": prior}
     return {"options": options}
-
-
-def _daily_money(campaign: Mapping[str, Any], today: date) -> float:
-    if period := campaign.get("period"):
-        return float(campaign["budget"]) / _PERIOD_DAYS[period]
-    days: int = (campaign["end"] - campaign.get("start", today)).days + 1
-    return float(campaign["budget"]) / max(days, 1)
 
 
 def _money(whole: float) -> str:
