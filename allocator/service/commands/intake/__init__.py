@@ -53,6 +53,7 @@ class Intake:
         """One fault refuses the lot, before anything counts."""
         earlier: dict[str, Conversion] = {}
         options: dict[Place, str] = {}
+        count, count_unknown = self._sales.count, self._sales.count_unknown
         checked = []
         for index, new in enumerate(conversions):
             try:
@@ -68,8 +69,8 @@ class Intake:
                 prefix = f"{index}." if len(conversions) > 1 else ""
                 raise kind(error.message, f"{prefix}{error.field}") from None
             earlier[new.id] = new
-            checked.append(new)
-        return list(map(self._sales.count, checked))
+            checked.append((count if known else count_unknown, new))
+        return [step(new) for step, new in checked]
 
     def retract(self, conversion_id: str) -> Outcome:
         entry = self._known(conversion_id)

@@ -48,18 +48,25 @@ class Sales:
 
     def count(self, new: Conversion) -> Outcome:
         known = self.find(new.id)
-        if known and known.standing in (Standing.COUNTED, Standing.RETRACTED):
+        if known is None:
+            return self.count_unknown(new)
+        details = replace(known.details, **particulars(new))
+        if known.standing in (Standing.COUNTED, Standing.RETRACTED):
             # A lead that becomes a sale, or a sale from before values were kept, gains its value.
-            if known.standing == Standing.COUNTED and new.value and not known.details.value:
-                self.settle(known, replace(known.details, **particulars(new)))
+            if new.value and not known.details.value:
+                self.settle(known, details)
             return Outcome.DUPLICATE
-        details = NO_DETAILS
-        if (carried := particulars(new)) or known:
-            details = replace(known.details if known else details, **carried)
-            new = replace(new, id=known.id if known else new.id, value=details.net_value)
-            if known and details.is_refunded:
-                return self.retract(known.id)
-            new = replace(new, currency=details.currency)
+        if details.is_refunded:
+            return self.retract(known.id)
+        carried = particulars(details) | {"value": details.net_value}
+        return self._book(replace(new, id=known.id, **carried), details)
+
+    def count_unknown(self, new: Conversion) -> Outcome:
+        """For an id that `find` has just failed to find."""
+        carried = particulars(new)
+        return self._book(new, Details(**carried) if carried else NO_DETAILS)
+
+    def _book(self, new: Conversion, details: Details) -> Outcome:
         event = self._transaction.campaign(new.campaign).convert(new, self._source, self._now)
         if event.value is not None:
             details = replace(details, booked=event.value, worth=event.worth)
