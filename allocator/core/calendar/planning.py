@@ -107,7 +107,8 @@ def prepare(state: State, learned: Learned) -> Draft:
             for name, limit in limits.items()
         },
         money=money / ONE,
-        most_money=(money if is_second else most) / ONE,
+        most_money=(most if terms.plans_options and not is_second else money) / ONE,
+        weekdays=calendar.weekdays,
         money_left=left / ONE,
         days_left=days_left,
         unit=terms.unit,
