@@ -16,6 +16,8 @@ services:
       dockerfile: deploy/Dockerfile
     environment:
       ALLOCATOR_TOKEN: ${ALLOCATOR_TOKEN:?run ../new-secrets.sh .env}
+      # Where a `pause --all` waits while the database is away.
+      STATE_DIRECTORY: /tmp
       SHOP_SECRET: ${SHOP_SECRET:?}
       DATABASE_URL: postgresql://allocator:${POSTGRES_PASSWORD:?}@postgres:5432/allocator
       MQTT_ALLOCATOR_PASSWORD: ${MQTT_ALLOCATOR_PASSWORD:?}

@@ -39,6 +39,9 @@ spec:
             - name: http
               containerPort: 8080
           env:
+            # Where a `pause --all` waits, across a restart, while the database is away.
+            - name: STATE_DIRECTORY
+              value: /tmp
             - name: POD_NAME
               valueFrom:
                 fieldRef:

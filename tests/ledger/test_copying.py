@@ -40,7 +40,13 @@ async def fill(url):
         stray = Unattributed("stray", "no option", hints={"utm": "é'\\"})
         await runner.commands.record([stray], API_SOURCE, "delivery")
         await runner.ledger.submit(lambda t: write_note(t.connection, "shop", "k", {"n": [1.5]}))
-        await execute(database, "INSERT INTO snapshots VALUES ('spring', 'older', '{}')")
+        await execute(
+            database,
+            "INSERT INTO snapshots VALUES ('spring', 'older', '{}')",
+            "INSERT INTO model_snapshots VALUES ('spring', 'daily', 'older', 1, '{}')",
+            "INSERT INTO tag_rules VALUES ('spring-a', 'spring', 'a', 'a test', 1.5)",
+            "INSERT INTO untagged VALUES ('shop', 3)",
+        )
     return await rows_of(url)
 
 
@@ -67,7 +73,7 @@ async def test_a_backup_has_every_row_and_cannot_spend(url, tmp_path):
     assert all(rows.values())
     assert await back_up(url, file) == len(rows["events"])
     copied = await rows_of(file_url(file))
-    assert "sealed" in copied["notes"].pop(0)
+    assert "sealed" in copied["notes"].pop(1)
     assert copied == rows
     assert "is a backup from" in await refusal_to_spend_from(file_url(file))
     with pytest.raises(InputError, match="never overwrites"):

@@ -89,15 +89,16 @@ class MemoryDatabase:
             return work(connection)
 
 
-def make_runner(database, toml, factories=None, folder=Path(), seed=0):
+def make_runner(database, toml, factories=None, folder=Path(), seed=0, tolerant=False, **keywords):
     """`factories` maps a channel's name to a `(settings, host) -> channel` of the test's own."""
-    config = check_config(tomllib.loads(toml, parse_float=Decimal), folder)
+    config = check_config(tomllib.loads(toml, parse_float=Decimal), folder, tolerant=tolerant)
     channels = {
         name: setup._replace(factory=(factories or {}).get(name))
         for name, setup in config.channels.items()
     }
-    campaigns = config.settings.campaigns
-    return Runner(database, channels, config.sources, campaigns, now=now, jitter=Random(seed))
+    campaigns = config.campaigns(with_priors=False)
+    keywords = {"now": now, "jitter": Random(seed), **keywords}
+    return Runner(database, channels, config.sources, campaigns, **keywords)
 
 
 @asynccontextmanager

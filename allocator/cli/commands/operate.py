@@ -100,7 +100,9 @@ def resume(
     if (campaign := _one_or_all(campaign, option, everything)) is not None:
         _switch("resume", campaign, option, config, url)
     else:
-        _print_summaries(Client(config, url).call("POST", "resume"))
+        _print_summaries(statuses := Client(config, url).call("POST", "resume"))
+        if any(each["state"] == "paused" for each in statuses):
+            print("What is still paused has a reason of its own. Resume it by name.")
 
 
 @app.command(rich_help_panel=PANEL)

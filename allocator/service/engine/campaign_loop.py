@@ -214,7 +214,8 @@ class CampaignLoop:
         if isinstance(outcome, Draft):
             # In a thread and outside any commit, so that planning never holds up a webhook.
             try:
-                draft, answer = outcome, await asyncio.to_thread(solve, outcome)
+                async with self._shared.planning:
+                    draft, answer = outcome, await asyncio.to_thread(solve, outcome)
             except Exception as error:
                 raise _DecisionError from error
             await self._decide(lambda campaign, now: campaign.take_plan(draft, answer, now))

@@ -3,7 +3,7 @@
 import asyncio
 import math
 from collections.abc import Awaitable, Callable, Coroutine
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from random import Random
 from typing import Any, TypeVar
 
@@ -34,6 +34,8 @@ class Shared:
     metrics: Metrics
     jitter: Random
     spawn: Callable[[Coroutine[Any, Any, None], str], asyncio.Task[None]]
+    # Threads share one interpreter with the webhooks, so at midnight campaigns plan in turn.
+    planning: asyncio.Lock = field(default_factory=asyncio.Lock)
 
 
 @dataclass(slots=True)

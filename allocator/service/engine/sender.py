@@ -115,7 +115,7 @@ class Sender:
             self._last_stop = stop
         if self._increments or self._to_attach or is_new_stop:
             self.answered.clear()
-        if self._increments or self._to_attach:
+        if self._increments or self._to_attach or (self._own_reasons and not stop):
             self._start_funding()
         if stop and is_new_stop:
             self._start(self._send_stop(stop))
@@ -146,6 +146,8 @@ class Sender:
     async def _fund(self) -> None:
         try:
             while self._to_attach or self._increments or (self._own_reasons and not self._stop):
+                if (throttled := self._throttled_until - self._clock()) > 0:
+                    await asyncio.sleep(throttled)
                 changed = self._changed
                 try:
                     await self._attach()
@@ -254,6 +256,9 @@ class Sender:
                     with suppress(FencedError):
                         await self._set_aside(None)
                 return
+        # Resumed while the stop was failing: funding lifts what that set aside.
+        if self._own_reasons and not self._stop:
+            self._start_funding()
 
     async def _try_stop(self, item: Pending) -> None:
         await self._calls.take_turn_for_stop()

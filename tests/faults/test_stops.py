@@ -1,0 +1,317 @@
+"""A stop always goes out: whatever else has failed, and ahead of every other call."""
+
+import asyncio
+
+import pytest
+
+from allocator.core.errors import InputError
+from allocator.ledger import compatibility
+from allocator.ledger.notes import LEDGER, write_note
+from allocator.ports import ChannelError, Increment, Stop, UnavailableError
+from allocator.service.commands import edits
+from allocator.service.engine.emergency import PauseFile
+from tests.faults.in_process import Ads, Database, World, both, raising, table, virtually
+from tests.support.virtual import make_runner
+
+
+async def refuses(message):
+    raise ChannelError("no")
+
+
+def nothing_runs(world):
+    return not (world.spring.running or world.autumn.running)
+
+
+# With the database away
+
+
+@pytest.mark.parametrize("settings", ["", 'period = "month"'])
+@pytest.mark.parametrize("outage", ["refusing", "hanging"])
+@virtually
+async def test_pausing_all_stops_at_once_holds_and_is_recorded_later(outage, settings, tmp_path):
+    world, file = World(), PauseFile(tmp_path / "paused")
+    async with world.daemon(both(settings), pause_file=file):
+        await asyncio.sleep(130)
+        world.database.outage = outage
+        asking = asyncio.create_task(world.http.post("/v1/pause"))
+        await asyncio.sleep(2.1)
+        assert nothing_runs(world)
+        answer = await asking
+        assert (answer.status_code, {each["state"] for each in answer.json()}) == (202, {"paused"})
+        assert "will record" in (await world.http.get("/v1/daemon")).text
+        with pytest.raises(UnavailableError):
+            await world.spring.host.drives("spring")
+
+        sent = world.spring.count() + world.autumn.count()
+        await asyncio.sleep(100)
+        world.database.outage = None
+        await asyncio.sleep(100)
+        status = await world.status()
+        assert (status["state"], status["reason"]) == ("paused", "Paused by ops.")
+        assert not any(option["may_be_spending"] for option in status["options"].values())
+        assert (world.spring.count() + world.autumn.count(), file.read()) == (sent, None)
+
+        await world.http.post("/v1/resume")
+        await asyncio.sleep(130)
+        assert world.spring.running == world.autumn.running == {"a", "b"}
+
+
+@virtually
+async def test_a_held_pause_outlasts_a_restart(tmp_path):
+    world, file = World(), PauseFile(tmp_path / "paused")
+    async with world.daemon(pause_file=file) as runner:
+        world.database.outage = "refusing"
+        assert not (await runner.pause_all("ops")).recorded
+    world.database.outage, sent = None, world.spring.count()
+    async with world.daemon(pause_file=file):
+        assert (await world.status())["reason"] == "Paused by ops."
+        assert (world.spring.count(), nothing_runs(world), file.read()) == (sent, True, None)
+
+
+@virtually
+async def test_a_held_pause_names_what_has_not_stopped():
+    world = World()
+    async with world.daemon():
+        world.database.outage, world.spring.trouble = "refusing", refuses
+        reason = (await world.http.post("/v1/pause")).json()[0]["reason"]
+        assert "may still be spending: spring/a, spring/b." in reason
+        assert "A restart before then would forget" in reason
+        world.spring.trouble = None
+        await asyncio.sleep(30)
+        assert nothing_runs(world)
+
+
+@virtually
+async def test_a_stop_does_not_wait_for_an_answer_to_be_recorded():
+    async def slow(message):
+        await asyncio.sleep(3 if isinstance(message, Increment) else 0)
+
+    world = World()
+    async with world.daemon():
+        world.spring.trouble = slow
+        await asyncio.sleep(6)  # an increment is now on its way
+        await world.pause()
+        world.database.outage = "refusing"
+        await asyncio.sleep(5)
+        assert not world.spring.running
+
+
+@virtually
+async def test_a_pause_file_is_obeyed_by_a_running_daemon(tmp_path):
+    world, file = World(), PauseFile(tmp_path / "paused")
+    async with world.daemon(pause_file=file) as runner:
+        runner.spawn(runner.emergency.watch_file(), "watcher")
+        file.path.touch()
+        await asyncio.sleep(2)
+        assert nothing_runs(world)
+        assert (await world.status())["reason"] == "Paused by the file paused."
+
+
+# When the daemon fails
+
+
+@pytest.mark.parametrize("what", ["task", "writer", "task with no database"])
+@virtually
+async def test_a_daemon_that_fails_stops_every_ad_and_stays_stopped(what, tmp_path):
+    async def die():
+        raise ZeroDivisionError
+
+    world, file = World(), PauseFile(tmp_path / "paused")
+    async with world.daemon(pause_file=file) as runner:
+        if what == "writer":
+            world.database.transact = raising(ZeroDivisionError())
+        else:
+            world.database.outage = "refusing" if "database" in what else None
+            runner.spawn(die(), "task")
+        await runner.failed.wait()
+    assert nothing_runs(world)
+    vars(world.database).pop("transact", None)
+    world.database.outage = None
+    async with world.daemon(pause_file=file):
+        assert "a failure of the daemon" in (await world.status())["reason"]
+        assert nothing_runs(world)
+
+
+# Channels in trouble
+
+
+@virtually
+async def test_a_lasting_fault_is_tried_rarely_and_never_delays_a_stop():
+    class WrongZone(Ads):
+        attaches, is_wrong = 0, False
+
+        async def attach(self, position):
+            self.attaches += 1
+            if self.is_wrong:
+                raise ChannelError("the time zone is wrong", lasting=True)
+
+    world = World(WrongZone())
+    async with world.daemon():
+        world.spring.is_wrong = True
+    async with world.daemon(
+        table("spring").replace("10s", "1h") + table("autumn", "paused = true")
+    ):
+        await asyncio.sleep(3600)
+        assert world.spring.attaches <= 2 * 9
+        await world.pause()
+        await asyncio.sleep(0.5)
+        assert not world.spring.running
+
+
+@pytest.mark.parametrize("seconds", [3600, float("nan"), "soon"])
+@virtually
+async def test_a_stop_is_tried_within_seconds_of_any_retry_after(seconds):
+    async def throttles(message):
+        if isinstance(message, Increment):
+            raise ChannelError("slow down", retry_after=seconds)
+
+    world = World()
+    async with world.daemon() as runner:
+        world.spring.trouble = throttles
+        await asyncio.sleep(60)
+        await world.pause()
+        await asyncio.sleep(5.1)
+        assert (world.spring.running, runner.failure) == (set(), None)
+
+
+@virtually
+async def test_an_option_resumed_while_its_stop_was_failing_is_funded_again():
+    world = World()
+    async with world.daemon():
+        world.spring.trouble = refuses
+        await world.pause()
+        await asyncio.sleep(30)
+        await world.http.post("/v1/campaigns/spring/resume")
+        world.spring.trouble, sent = None, world.spring.count()
+        await asyncio.sleep(30)
+        assert world.spring.count() > sent
+
+
+@virtually
+async def test_an_operator_can_vouch_for_a_stop_that_the_channel_refuses():
+    world = World()
+    async with world.daemon():
+        path = "/v1/campaigns/spring/options/{}/confirm-stop"
+        assert (await world.http.post(path.format("a"))).status_code == 409
+        world.spring.trouble = refuses
+        await world.pause()
+        await asyncio.sleep(100)
+        assert "must be stopped by hand" in (await world.status())["reason"]
+        assert (await world.http.post("/v1/campaigns/spring/archive")).status_code == 409
+        for option in "ab":
+            await world.http.post(path.format(option))
+        calls = len(world.spring.calls)
+        await asyncio.sleep(100)
+        assert (await world.status())["reason"] == "Paused by ops."
+        assert len(world.spring.calls) == calls
+
+
+# Files that would leave ads running
+
+
+@pytest.mark.parametrize("edit", ["dropped", "preview"])
+@virtually
+async def test_a_file_cannot_drop_a_live_channel_before_its_stops_are_confirmed(edit):
+    preview = type("Preview", (Ads,), {"mode": "preview"})()
+    edited = (table("autumn"), {}) if edit == "dropped" else (both(), {"spring": preview})
+    world = World()
+    async with world.daemon():
+        world.spring.trouble = refuses
+        await world.pause()
+    with pytest.raises(InputError, match=r"channels\.spring: option 'a' .* may still be spending"):
+        async with world.daemon(*edited):
+            pass
+    world.spring.trouble = None
+    async with world.daemon():
+        assert not world.spring.running
+    async with world.daemon(*edited):
+        assert (await world.status())["state"] == "paused"
+
+
+@virtually
+async def test_a_campaign_made_through_the_api_protects_its_channel_too():
+    world, channel = World(), '[channels.spring]\ntype = "mock"\n'
+    async with world.daemon(channel):
+        new = {"name": "made", "budget": "90", "target": 9, "increment": "1", "options": ["a"]}
+        (await world.http.post("/v1/campaigns", json=new)).raise_for_status()
+        await asyncio.sleep(5)
+    with pytest.raises(InputError, match="campaign 'made' may still be spending"):
+        async with world.daemon(table("autumn")):
+            pass
+
+
+@virtually
+async def test_a_channel_dropped_under_an_earlier_release_does_not_bar_a_start(monkeypatch):
+    world = World()
+    async with world.daemon():
+        pass
+    with monkeypatch.context() as patch:
+        patch.setattr(edits, "_stranded", lambda *_: None)
+        async with world.daemon(table("autumn")):
+            pass
+    async with world.daemon(table("autumn")):
+        await asyncio.sleep(60)
+        assert "must be stopped by hand" in (await world.status())["reason"]
+
+
+# Replicas
+
+
+class SharedDatabase(Database):
+    shared = True
+
+    def give_to(self, fence):
+        self.rewrite(f"UPDATE campaigns SET fence = {fence}")
+
+
+async def take_over_and_pause(world):
+    world.database.give_to(2)
+    successor = make_runner(world.database, both(), {"spring": world.spring, "autumn": Ads()})
+    async with successor.running():
+        successor.drive("spring", 2)
+        await successor.commands.pause_all("ops")
+        await asyncio.sleep(1)
+    assert not world.spring.running
+
+
+@pytest.mark.parametrize("frozen", ["between tries", "in the middle of a call"])
+@virtually
+async def test_a_replica_that_wakes_does_not_restart_what_its_successor_paused(frozen):
+    async def hold_up(message):
+        if isinstance(message, Increment) and not woken.is_set():
+            if frozen == "between tries":
+                raise ChannelError("later", retry_after=60)
+            await woken.wait()
+
+    world, woken = World(), asyncio.Event()
+    world.database = SharedDatabase()
+    async with world.daemon(both().replace('"10s"', '"1h"')) as old:
+        world.database.give_to(1)
+        world.spring.trouble = hold_up
+        old.drive("spring", 1)
+        await asyncio.sleep(5)
+        assert await world.spring.host.drives("spring")
+        host, sent = world.spring.host, world.spring.count()
+        await take_over_and_pause(world)
+
+        woken.set()
+        await asyncio.sleep(100)
+        assert (world.spring.running, world.spring.count()) == (set(), sent)
+        assert isinstance(world.spring.calls[-1], Stop)
+        assert not await host.drives("spring")
+
+
+@virtually
+async def test_a_replica_ends_when_a_later_release_uses_the_ledger():
+    world = World()
+    world.database = SharedDatabase()
+    async with world.daemon() as old:
+        world.database.give_to(1)
+        old.drive("spring", 1)
+        await asyncio.sleep(25)
+        later = compatibility.READER + 1
+        await world.database.transact(lambda c: write_note(c, LEDGER, "oldest_reader", later))
+        sent = len(world.spring.calls)
+        await old.failed.wait()
+    assert "a later release has used the ledger" in old.failure
+    assert len(world.spring.calls) == sent  # neither more money, nor stops for another's ads
