@@ -34,7 +34,7 @@ class Config:
     missing_policies: dict[str, MissingPolicy] = field(default_factory=dict)
     # The file, if it came from one, and what that said.
     path: Path | None = None
-    document: Mapping[str, Any] | None = None
+    document: Mapping[str, Any] | None = field(default=None, repr=False)  # it may hold secrets
 
     @property
     def listen(self) -> Address:

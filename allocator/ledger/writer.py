@@ -91,7 +91,7 @@ class Ledger:
         self._transaction: Transaction | None = None
         self.closed = False
         self._urgent: list[_Job] = []
-        self._reader_checked_at = now()
+        self._reader_checked_at = 0.0
 
     def listen(self, listener: Listener) -> None:
         """Hear of each campaign's committed events, or None when it was read afresh."""

@@ -79,4 +79,4 @@ def test_secrets_come_from_the_environment_or_a_file(load, tmp_path, monkeypatch
 )
 def test_a_fault_names_its_key(old, new, fault):
     with pytest.raises(InputError, match=fault):
-        make_runner(MemoryDatabase(), GOOD.replace(old, new))
+        assert make_runner(MemoryDatabase(), GOOD.replace(old, new)).filed

@@ -2,7 +2,6 @@
 
 import asyncio
 import inspect
-import time
 from contextlib import asynccontextmanager
 
 import httpx
@@ -21,7 +20,7 @@ NAMES = ("spring", "autumn")
 # Built once, as that takes longer than most of these tests. Each token is its own name.
 _TOKENS = {"ops": list(Scope), **{scope.value: [scope] for scope in Scope}}
 _APP = create_app(
-    make_runner(MemoryDatabase(), "", now=time.time),
+    make_runner(MemoryDatabase(), ""),
     Access(Credential.of(name, name, scopes) for name, scopes in _TOKENS.items()),
 )
 
