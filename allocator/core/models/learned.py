@@ -12,6 +12,7 @@ from typing import TypeAlias
 from allocator.core import events
 from allocator.core.models.daily import DailyResults
 from allocator.core.models.lifetime.model import LifetimeCosts
+from allocator.core.money import Micros
 from allocator.core.state import Option, State
 
 Model: TypeAlias = LifetimeCosts | DailyResults
@@ -43,8 +44,7 @@ class Learned:
 
     def open(self, event: events.Configured) -> State:
         state = State.opened_by(event)
-        for model in self.models.values():
-            model.notice(state, event)
+        self._tell(state, None, event, (0, 0, 0))
         return state
 
     def fold(self, state: State, event: events.Event) -> Option | None:
@@ -53,6 +53,16 @@ class Learned:
         spent, count, value = state.spent, state.conversions, state.value
         state.apply(event)
         change = state.spent - spent, state.conversions - count, state.value - value
+        self._tell(state, option, event, change)
+        return option
+
+    def _tell(
+        self,
+        state: State,
+        option: Option | None,
+        event: events.Event,
+        change: tuple[Micros, Micros, Micros],
+    ) -> None:
         for name, model in self.models.items():
             try:
                 if option is None:
@@ -62,4 +72,3 @@ class Learned:
             except Exception as error:
                 self.failures[name] = error
                 self.models = {n: m for n, m in self.models.items() if n != name}
-        return option
