@@ -12,7 +12,7 @@ _HOLDERS_NAMED = 3
 def _explain_budget(state: State, _: State) -> Obstacle | None:
     budget, period = money(state, state.budget), state.period
     if period:
-        if state.day == period.last and state.in_period.spent < state.budget:
+        if state.day == period.last and state.in_period.spent <= state.budget:
             return None
         return Obstacle(f"The budget of {budget} for the days to {period.last} is used up.")
     waiting = sorted({o.terms.channel for o in state.options.values() if o.undelivered})
