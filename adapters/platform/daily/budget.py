@@ -16,10 +16,11 @@ from allocator.ports import Micros, Schedule
 EVENING_SECONDS = 900
 # Rounding moves a plan by this much, even one that waits for approval.
 _SAME_PLAN = 0.01
-# `max_change` lets any option move by 1% of the day's money, so such a fall is still routine.
-_ROUTINE_FALL = 0.015
+# `max_change` lets any option move by 1% of the day's money, so such a move is still routine.
+_ROUTINE_MOVE = 0.015
 # An object that spends little of its budget may start to spend it all.
 _MOST_TIMES_THE_PLAN = 2
+_LONGEST_GAP_DAYS = 30
 
 
 class DailyBudget(NamedTuple):
@@ -46,7 +47,11 @@ class DailyBudget(NamedTuple):
         elif before and is_same_day and is_same and order.daily_cap == before.daily_cap:
             amount = known.amount if before.amount is None else before.amount
         else:
-            goal = goal if is_same else self._goal()
+            goal = (
+                goal
+                if is_same and getattr(self.schedule, "approve_changes", True)
+                else self._goal()
+            )
             amount = self._step_toward(goal, base, anchor)
         anchor = anchor if is_same else order.spend
         return replace(order, amount=amount, base=base, goal=goal, anchor=anchor)
@@ -70,13 +75,15 @@ class DailyBudget(NamedTuple):
         claim, known = self.claim, self.claim.record.known
         amount = self.capped()
         is_too_low = amount < min(self._minimum(), known.amount)
-        if is_too_low or not self._is_a_day_to_run() or self.must_rest():
+        if not self._is_a_day_to_run():
             return replace(known, active=False)
-        if may_change:
-            return replace(known, amount=amount, active=known.active or self._is_decided)
+        amount = min(self._minimum(), known.amount) if is_too_low else amount
+        amount = amount if may_change else known.amount
+        if is_too_low or self.must_rest():
+            return replace(known, amount=amount, active=False)
         # A budget that cannot be cut yet may run on, as `must_rest` watches it, but not start.
-        may_start = self._is_decided and known.amount <= amount
-        return replace(known, active=claim.record.may_be_active or may_start)
+        may_start = self._is_decided and amount <= self.capped() and self._is_today_covered()
+        return replace(known, amount=amount, active=claim.record.may_be_active or may_start)
 
     def must_rest(self) -> bool:
         claim, today = self.claim, self.claim.clock.day()
@@ -92,6 +99,11 @@ class DailyBudget(NamedTuple):
         return (
             self.claim.order.amount is not None and self.claim.order.day == self.claim.clock.day()
         )
+
+    def _is_today_covered(self) -> bool:
+        """A higher budget earlier in the day counts, even if it never ran."""
+        claim, today = self.claim, self.claim.clock.day()
+        return not claim.record.known.daily or claim.worst_day(today) <= claim.room(today)
 
     def _is_a_day_to_run(self) -> bool:
         """Judged here too, so that it holds while the daemon cannot plan or send a stop."""
@@ -117,24 +129,29 @@ class DailyBudget(NamedTuple):
             return goal
         amount = min(goal, glide)
         is_new = before is None and not known.active
-        if not (is_new or (before and order.budget > before.budget)):
+        jump = self._jump(anchor)
+        if not (is_new or jump > 0):
             amount = min(amount, self._round_down(base * (1 + change)))
-        if not (is_new or claim.target.campaign_budget or self._is_ordered_down(anchor)):
+        if not (is_new or claim.target.campaign_budget or jump < 0):
             amount = max(amount, self._round_up(base * (1 - change)))
-        if before and (before.first, before.budget) == (order.first, order.budget):
-            # Shares of what is left shift daily, and another option may still bill on its old one.
-            amount = min(amount, max(known.amount, claim.limit(today, before.allowance)))
+        if before and (before.first, before.budget) == (order.first, order.budget) and not jump:
+            # Shares of the limits shift daily, and another option may still bill on its old one.
+            amount = min(amount, max(known.amount, claim.limit(today, before)))
         is_small = abs(amount - known.amount) < min(self.min_change, change / 2) * known.amount
         if is_small and known.amount <= glide:
             return known.amount
         return max(self._round_down(amount), min(self._minimum(), known.amount))
 
-    def _is_ordered_down(self, anchor: Micros) -> bool:
-        """A plan falls faster than `max_change` only for a cap or an operator."""
-        order, schedule = self.claim.order, self.schedule
+    def _jump(self, anchor: Micros) -> int:
+        """The sign of a move in the plan past `max_change`, which a cap or an operator has made."""
+        order, before, schedule = self.claim.order, self.claim.history.previous, self.schedule
+        days = max(1, (order.day - before.day).days) if before else 1
+        change = schedule.max_change + 2 * _SAME_PLAN
         days_money = schedule.budget / max(1, spending_days(schedule, order.first, order.last))
-        fall = anchor - order.spend
-        return fall > max((schedule.max_change + _SAME_PLAN) * anchor, _ROUTINE_FALL * days_money)
+        if abs(order.spend - anchor) <= _ROUTINE_MOVE * days_money * days:
+            return 0
+        is_up = order.spend > anchor * (1 + change) ** min(days, _LONGEST_GAP_DAYS)
+        return is_up - (order.spend < anchor * max(0.0, 1 - change) ** days)
 
     def _total(self) -> Micros:
         """A total that the platform paces gets every day to its end, and a bare limit only one."""

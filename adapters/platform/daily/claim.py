@@ -67,12 +67,15 @@ class Claim(NamedTuple):
             day += ONE_DAY
         return (self.order.allowance if allowance is None else allowance) - used
 
-    def limit(self, day: date, allowance: Micros | None = None) -> Micros:
+    def room(self, day: date, order: DailyOrder | None = None) -> Micros:
+        """The most that the day may bill, by our order or by an earlier one."""
+        order = order or self.order
+        left = max(0, self.left(self.clock.start_of(day), order.allowance))
+        return left if order.daily_cap is None else min(left, order.daily_cap)
+
+    def limit(self, day: date, order: DailyOrder | None = None) -> Micros:
         """The highest daily budget whose worst case the day can pay for."""
-        room = self.left(self.clock.start_of(day), allowance)
-        if self.order.daily_cap is not None:
-            room = min(room, self.order.daily_cap)
-        return int(max(0, room) / self.target.overdelivery)
+        return int(self.room(day, order) / self.target.overdelivery)
 
     def glide(self, schedule: Schedule, rate: float) -> Micros:
         """The highest budget from which small daily cuts keep each later day within its limit."""

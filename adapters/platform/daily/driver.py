@@ -18,6 +18,9 @@ from adapters.platform.driver import OptionDriver
 from adapters.platform.model import HISTORY_DAYS, AdObject, Controls, Platform, Totals
 from allocator.ports import DayTotals, Increment, Micros, Position, Schedule
 
+# Within this much of its plan, there is nothing to warn of.
+_NEAR = 0.9
+
 
 def is_planned(position: Position) -> bool:
     return position.schedule is not None and position.schedule.planned
@@ -56,6 +59,21 @@ class DailyDriver(OptionDriver):
         if not known.daily or self.target.campaign_budget:
             return min(known.amount, history.usual_spend(self.clock)) // step * step
         return round(known.amount * history.spend_rate(self.clock) / step) * step
+
+    def warning(self) -> str | None:
+        order, factor = self.history.order, self.target.overdelivery
+        is_daily = self.spending and self.record.known.daily
+        if (
+            is_daily
+            and order
+            and order.daily_cap
+            and order.daily_cap < _NEAR * factor * order.spend
+        ):
+            return super().warning() or (
+                f"daily_cap keeps {self.label} below its plan, as it must cover a day that bills "
+                f"{float(factor):g} times the budget"
+            )
+        return super().warning()
 
     def is_news(self, increment: Increment) -> bool:
         order = self.history.order

@@ -76,7 +76,9 @@ def _print_json(history: History) -> None:
         "options": len(history.instance),
         "spend": format_money(history.spend),
         "conversions": format_count(history.conversions),
+        "value": None if history.value is None else format_money(history.value),
         "unit": history.unit,
+        "stopped": sorted(history.stopped),
         "columns": history.columns,
         "warnings": history.warnings,
         "matches_total": history.matches_total,
@@ -104,8 +106,13 @@ def _print_summary(history: History) -> None:
         "bold",
     )
     starts = [p.start for periods in history.periods.values() for p in periods if p.start]
+    if history.value is not None:
+        say(f"Value: {money(format_money(history.value))} {history.unit or ''}".rstrip())
     if starts:
-        say(f"Periods: {len(set(starts)):,}, from {min(starts):%Y-%m-%d} to {max(starts):%Y-%m-%d}")
+        last = max([max(starts).date(), *(dates.last for dates in history.dates.values())])
+        say(f"Periods: {len(set(starts)):,}, from {min(starts):%Y-%m-%d} to {last:%Y-%m-%d}")
+    if history.stopped:
+        say(f"Switched off: {len(history.stopped):,} of the options")
     if chosen := [f"{part} is {header!r}" for part, header in history.columns.items() if header]:
         say(f"Columns: {', '.join(chosen)}")
     if history.matches_total:
