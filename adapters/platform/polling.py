@@ -10,7 +10,7 @@ from adapters.platform.ceiling.reports import read_totals
 from adapters.platform.context import ChannelContext
 from adapters.platform.daily.backstop import Backstops
 from adapters.platform.daily.budget import EVENING_SECONDS
-from adapters.platform.daily.driver import DailyDriver, read_days
+from adapters.platform.daily.driver import DailyDriver, read_days, set_limits
 from adapters.platform.driver import OptionDriver
 from allocator.ports import ChannelError, UnavailableError
 
@@ -62,6 +62,7 @@ class Poller:
         drivers = self._assignments.everyone()
         self._troubles = dict.fromkeys(drivers, ChannelError("the ledger cannot be reached"))
         await self._step(partial(self._survey, drivers))
+        set_limits(_daily(self._current(drivers)), self._context.settings.poll)
         for driver in sorted(drivers, key=OptionDriver.urgency):
             await self._step(partial(self._tend, driver))
         if fresh := [each for each in _daily(drivers) if each not in self._troubles]:

@@ -1,6 +1,6 @@
 """A month of the real service on accounts that are already running, against two rivals.
 
-python -m tests.benchmarks.running_account [--seeds N] [--poll TIME] [ACCOUNT ...]
+python -m tests.benchmarks.running_account [--seeds N] [--poll TIME] [--rough] [ACCOUNT ...]
 
 The daemon starts at noon on 31 March and steers April, with a budget of what the account would
 bill if left alone. It is restarted four times, once across a midnight, and throttled twice. A
@@ -44,10 +44,10 @@ class Result(NamedTuple):
     conversions: float
 
 
-def play(account, seed, steer):
+def play(account, seed, steer, rough=False):
     async def main():
         servers = [
-            running_account(kind, now, seed=seed, names=names, timezone=ZONE)
+            running_account(kind, now, seed=seed, names=names, rough=rough, timezone=ZONE)
             for kind, names in ACCOUNTS[account].items()
         ]
         with in_process(*servers):
@@ -143,12 +143,14 @@ def misses(ours, budget):
     return broken + [words for words, is_missed in checks.items() if is_missed]
 
 
-def compare(account, seeds, poll):
+def compare(account, seeds, poll, rough):
     missed, rows = [], []
     for seed in range(seeds):
-        alone = play(account, seed, leave_alone)
+        alone = play(account, seed, leave_alone, rough)
         budget = alone.bill // ONE * ONE
-        rule, ours = (play(account, seed, s) for s in (marketer(budget), daemon(budget, poll)))
+        rule, ours = (
+            play(account, seed, s, rough) for s in (marketer(budget), daemon(budget, poll))
+        )
         gains = [ours.conversions / each.conversions - 1 for each in (alone, rule)]
         own, found = misses(ours, budget), month.edits(ours.servers)
         print(
@@ -174,11 +176,15 @@ def main():
     parser.add_argument("accounts", nargs="*", default=list(ACCOUNTS), metavar="ACCOUNT")
     parser.add_argument("--seeds", type=int, default=3)
     parser.add_argument("--poll", default="15m")
+    parser.add_argument("--rough", action="store_true", help="overdeliver fully on one day in five")
     arguments = parser.parse_args()
     if unknown := {*arguments.accounts} - {*ACCOUNTS}:
         parser.error(f"{unknown.pop()} is not one of: {', '.join(ACCOUNTS)}")
     structlog.configure(wrapper_class=structlog.make_filtering_bound_logger(logging.ERROR))
-    missed = [compare(each, arguments.seeds, arguments.poll) for each in arguments.accounts]
+    missed = [
+        compare(each, arguments.seeds, arguments.poll, arguments.rough)
+        for each in arguments.accounts
+    ]
     raise SystemExit(any(missed))
 
 

@@ -72,6 +72,7 @@ class Ad:
     weight: float = 1.0
     appetite: float = 1.0
     demand: int | None = None
+    is_rough: bool = True
     # The marginal cost of each conversion, unless it has a `response`.
     costs: object = field(default_factory=lambda: repeat(5 * ONE))
     response: Response | None = None
@@ -213,11 +214,13 @@ class Market:
         return min(room, (ad.daily_limit or math.inf) - ad.by_day[day]), share / DAY
 
     def _mood(self, ad, day):
-        """Most days run near their budget, and one in five as far over it as they may."""
+        """Rough delivery goes as far over the budget as it may on one day in five, and usual
+        delivery on one in twenty. Only the usual kind keeps to the budget on average."""
         if (ad.id, day) not in self._moods:
             random = Random(f"{self._seed} {ad.id} {day}")
-            busy = random.random() < 0.2
-            self._moods[ad.id, day] = self.overdelivery if busy else random.uniform(0.6, 1.1)
+            chance, others = (0.2, (0.6, 1.1)) if ad.is_rough else (0.05, (0.75, 1.15))
+            is_busy = random.random() < chance
+            self._moods[ad.id, day] = self.overdelivery if is_busy else random.uniform(*others)
         return self._moods[ad.id, day]
 
     def _bill(self, ad, slot, at, spend):

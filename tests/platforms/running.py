@@ -18,7 +18,7 @@ KINDS = ("meta", "meta campaigns", "meta campaign budget", "google")
 _WANDER_DAYS, _WANDER_SIZE = 10, 0.2
 
 
-def running_account(kind, now, *, seed=0, names=NAMES, days=60, **keywords):
+def running_account(kind, now, *, seed=0, names=NAMES, days=60, rough=False, **keywords):
     """A stand-in whose ads have `days` of history. Their budgets average 100 a day."""
     if kind == "google":
         server, first = GoogleServer(now, seed=seed, **keywords), 201
@@ -40,6 +40,7 @@ def running_account(kind, now, *, seed=0, names=NAMES, days=60, **keywords):
             starts_at=now() - days * DAY,
             parent=parent if kind in ("meta", "meta campaign budget") else None,
             weight=usual,
+            is_rough=rough,
             appetite=random.uniform(0.75, 1),
             response=Response(usual, cpa, power, _wander(f"{seed} {number}")),
             order_value=40 * ONE,

@@ -6,11 +6,13 @@ import time
 import pytest
 from pydantic import ValidationError
 
+from adapters.platform.overview import read_overview
 from allocator.cli.pull import pull_history
 from allocator.fields import describe_invalid
 from allocator.ports import ONE, InputError
-from tests.platforms.bench import make_ad, make_server, make_settings
+from tests.platforms.bench import CHANNELS, make_ad, make_server, make_settings
 from tests.platforms.market import DAY
+from tests.platforms.running import running_account
 from tests.platforms.simulation import toml_table
 from tests.support.processes import allocator, eventually
 
@@ -135,3 +137,30 @@ def test_a_bad_setting_is_named(bench, settings, message):
     with pytest.raises(ValidationError) as raised:
         bench("meta lifetime").build(**settings)
     assert str(describe_invalid(raised.value)).startswith(message)
+
+
+@pytest.mark.parametrize(("kind", "is_up"), [("google total", True), ("meta lifetime", False)])
+def test_an_account_is_handed_back_with_the_daemon_up_or_down(kind, is_up, server, daemon):
+    server.daily_operations = 1_000_000
+    quota = {"daily_operations": server.daily_operations} if server.type == "google" else {}
+    toml = config(kind, server, poll="1s", reporting_lag="0s", **quota)
+    running = daemon(toml.replace("target = 30", "target = 3000"))
+    eventually(lambda: all(ad.total < 1000 * ONE for ad in server.ads.values()))
+    if not is_up:
+        running.stop()
+    result = allocator("hand-back", "spring", "--config", running.config)
+    assert result.returncode == 0, result.stderr
+    assert "101 is back to: paused" in result.stdout
+    assert [(ad.total, ad.active) for ad in server.ads.values()] == [(90_000 * ONE, False)] * 2
+
+
+@pytest.mark.parametrize("kind", ["meta", "google"])
+async def test_an_overview_lists_the_account_from_its_credentials_alone(kind):
+    server = running_account(kind, time.time, names=["a"], days=5, timezone="Europe/Lisbon")
+    table = {key: value for key, value in server.settings().items() if key != "action_type"}
+    with server.in_process():
+        found = await read_overview(CHANNELS[kind], table)
+    (listed,) = found.objects
+    assert (found.currency, found.timezone, found.fault) == ("USD", "Europe/Lisbon", None)
+    assert (listed.name, listed.active, listed.daily_budget) == ("a", True, 100 * ONE)
+    assert listed.recent_spend > 200 * ONE and "purchase" in map(str.lower, found.actions)

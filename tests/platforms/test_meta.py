@@ -1,11 +1,12 @@
 import json
+from itertools import repeat
 
 import httpx
 import pytest
 
 from allocator.ports import ONE, ChannelError, InputError
-from tests.platforms.market import HOUR
-from tests.platforms.meta_server import error
+from tests.platforms.market import HOUR, Parent
+from tests.platforms.meta_server import NAMED_EVENT, error
 
 
 def budget_writes(b):
@@ -89,6 +90,7 @@ async def test_a_minimum_out_of_reach_names_the_setting(bench, terms, advice):
         ({"daily": None}, "no budget of its own"),
         ({"extra": {"campaign": {"is_adset_budget_sharing_enabled": True}}}, "each other's"),
         ({"extra": {"is_budget_schedule_enabled": True}}, "budget scheduling"),
+        ({"parent": Parent("9", extra={"smart_promotion_type": "SMART_APP_PROMOTION"})}, "legacy"),
         ({"extra": {"account_id": "2000"}}, "there is no ad set 101"),
     ],
 )
@@ -162,3 +164,119 @@ async def test_high_usage_holds_back_raises_but_not_pauses(bench, header, usage)
     await b.poll(every=1)
     await b.stop()
     assert (ad.total, ad.active) == (100 * ONE, False)
+
+
+async def test_a_spend_cap_is_only_ever_written_above_its_floor(bench):
+    b = bench("meta cap", eager=False)
+    ad = b.add(before=[19_000 * ONE])
+    await b.start()
+    for _ in range(72):
+        await b.give(min(20, max(0.01, 150 + b.spent() - b.authorized["a"] / ONE)))
+        await b.poll()
+    assert len(budget_writes(b)) >= 4 and b.spent() > 400 and ad.active
+
+
+async def test_conversions_of_earlier_clicks_are_not_booked_for_little_or_no_spend(bench):
+    b = bench("meta lifetime")
+    ad = b.add(before=[500 * ONE, 25 * ONE, 1], order_value=30 * ONE, costs=repeat(20 * ONE))
+    await b.start()
+    await b.poll()
+    b.market.restate(ad, b.market.day(b.clock()), conversions=10 * ONE)
+    await b.poll()
+    assert (b.spent(), b.conversions()) == (0, 0)
+    await b.give(60)
+    await b.poll(2)
+    assert (b.spent(), b.conversions()) == (60, 3)
+    b.market.restate(ad, b.market.day(b.clock()), conversions=8 * ONE)
+    await b.poll()
+    assert b.conversions() == 5
+    assert b.host.reports["spring", "a"][-1].value_total == 150 * ONE
+
+
+async def test_a_named_pixel_event_counts_with_its_value(bench):
+    b = bench("meta lifetime")
+    b.add(order_value=30 * ONE)
+    await b.start(action_type=NAMED_EVENT)
+    await b.give(100)
+    await b.poll(2)
+    assert (b.conversions(), b.host.reports["spring", "a"][-1].value_total) == (20, 600 * ONE)
+
+
+async def test_the_last_spend_of_a_deleted_ad_set_is_still_read(bench):
+    b = bench("meta lifetime")
+    ad = b.add()
+    await b.start()
+    await b.give(100)
+    await b.poll(every=60)
+    b.market.edit(ad, active=False, removed=True)
+    await b.poll(2)
+    assert b.spent() == 100
+
+
+@pytest.mark.parametrize(
+    "refusal",
+    [
+        error(100, "Too much data", 1487534),
+        error(1, "Please reduce the amount of data you're asking for", status=500),
+    ],
+)
+async def test_old_spend_is_read_once_and_in_parts_if_need_be(bench, refusal):
+    b = bench("meta lifetime")
+    b.server.longest_report, b.server.too_much = 100, refusal
+    ad = b.add(before=[700 * ONE, 0, 900])
+    await b.start()
+    await b.give(200)
+    await b.poll()
+    assert ad.total == 900 * ONE
+    await b.start()
+    calls = len(b.server.exchanges)
+    await b.poll(3)
+    ranges = [r.url.params.get("time_range") for r, _ in b.server.exchanges[calls:]]
+    assert min(json.loads(each)["since"] for each in ranges if each) == "2026-01-31"
+
+
+async def test_conversions_that_vanish_from_the_reports_are_kept(bench):
+    b = bench("meta lifetime")
+    b.add()
+    await b.start()
+    await b.give(100)
+    await b.poll(2)
+    b.server.withholds_conversions = True
+    await b.give(100)
+    await b.poll(2)
+    assert (b.spent(), b.conversions()) == (200, 20)
+    assert "lost the conversions" in b.channel.current_fault()
+    b.server.withholds_conversions = False
+    await b.poll()
+    assert (b.conversions(), b.channel.current_fault()) == (40, None)
+
+
+async def test_an_app_that_requires_proof_of_its_secret_gets_it(bench):
+    b = bench("meta lifetime")
+    b.server.app_secret = "app-secret"
+    ad = b.add()
+    with pytest.raises(ChannelError, match="set app_secret"):
+        await b.start()
+    await b.start(app_secret="app-secret")
+    await b.give(100)
+    await b.poll()
+    assert ad.active and "app-secret" not in repr(
+        [(r.url, r.content) for r, _ in b.server.exchanges]
+    )
+
+
+async def test_an_ad_set_under_a_lifetime_campaign_budget_is_held_by_its_spend_limit(bench):
+    b = bench("meta lifetime")
+    ad = b.add(total=None, parent=Parent("9", total=50_000 * ONE), before=[300 * ONE])
+    await b.start()
+    await b.give(200)
+    await b.poll(3)
+    assert ad.cap == ad.billed == 500 * ONE
+
+
+async def test_a_retired_version_is_named(bench):
+    b = bench("meta lifetime")
+    b.add()
+    with pytest.raises(ChannelError, match="set api_version") as raised:
+        await b.start(api_version="v19.0")
+    assert raised.value.lasting

@@ -7,7 +7,7 @@ from typing import NamedTuple
 from msgspec.structs import replace
 
 from adapters.platform.clock import DAY_SECONDS, ONE_DAY
-from adapters.platform.daily.claim import Claim, spending_days
+from adapters.platform.daily.claim import Claim, Limits, spending_days
 from adapters.platform.daily.history import DailyOrder
 from adapters.platform.model import Controls
 from allocator.ports import Micros, Schedule
@@ -24,22 +24,24 @@ _LONGEST_GAP_DAYS = 30
 
 
 class DailyBudget(NamedTuple):
-    """`standing` is what it spends in a day as it is, and `step` the currency's smallest amount."""
+    """One option at one moment. `step` is the currency's smallest amount."""
 
     claim: Claim
+    limits: Limits
     schedule: Schedule
-    standing: Micros
     step: Micros
     min_change: float
-    poll_seconds: float
 
-    def decided(self) -> DailyOrder:
-        """The order with its amount, which is chosen once and then only ever cut by a cap."""
+    def decided(self, standing: Micros) -> DailyOrder:
+        """The order with its amount, which is chosen once and then only ever cut by a cap.
+
+        `standing` is what the object spends in a day as it is, which a first plan moves from.
+        """
         order, before = self.claim.order, self.claim.history.previous
         known = self.claim.record.known
         is_same_day = before is not None and before.day == order.day
         base = before.base if before and is_same_day else known.amount
-        anchor, goal = (before.anchor, before.goal) if before else (self.standing, known.amount)
+        anchor, goal = (before.anchor, before.goal) if before else (standing, known.amount)
         is_same = abs(order.spend - anchor) <= _SAME_PLAN * anchor
         if not known.daily:
             is_kept = before is not None and is_same_day and is_same
@@ -61,14 +63,14 @@ class DailyBudget(NamedTuple):
         claim, clock = self.claim, self.claim.clock
         known, today = claim.record.known, clock.day()
         amount = known.amount if claim.order.amount is None else claim.order.amount
-        if not known.daily or today > claim.order.last or claim.history.read_at is None:
+        if not known.daily or today > claim.order.last:
             return amount
-        limit, tomorrow = claim.limit(today), today + ONE_DAY
+        limit, tomorrow = self.limits.today, today + ONE_DAY
         runs_tomorrow = (
             tomorrow <= claim.order.last and tomorrow.weekday() in self.schedule.weekdays
         )
         if runs_tomorrow and clock.seconds_to_midnight <= EVENING_SECONDS:
-            limit = min(limit, claim.limit(tomorrow))
+            limit = min(limit, self.limits.tomorrow)
         return amount if self._in_effect(amount) <= limit else self._round_down(limit)
 
     def wanted(self, may_change: bool) -> Controls:
@@ -82,28 +84,28 @@ class DailyBudget(NamedTuple):
         if is_too_low or self.must_rest():
             return replace(known, amount=amount, active=False)
         # A budget that cannot be cut yet may run on, as `must_rest` watches it, but not start.
-        may_start = self._is_decided and amount <= self.capped() and self._is_today_covered()
+        is_covered = self.limits.is_covered or not known.daily
+        may_start = self._is_decided and amount <= self.capped() and is_covered
         return replace(known, amount=amount, active=claim.record.may_be_active or may_start)
 
     def must_rest(self) -> bool:
         claim, today = self.claim, self.claim.clock.day()
         if claim.history.rests_on == today:
             return True
-        is_held = not claim.record.known.daily and claim.record.known.amount <= self._total_limit()
-        if today > claim.order.last or (is_held and claim.order.daily_cap is None):
+        if today > claim.order.last:
             return False
-        return claim.is_running_out(self.poll_seconds)
+        known, cap = claim.record.known, claim.order.daily_cap
+        if known.daily:
+            return self.limits.is_running_out
+        # A total has no daily limit, so only a pause can keep a day near its cap.
+        is_at_cap = cap is not None and claim.history.spent(today, today) >= cap
+        return is_at_cap or (known.amount > self._total_limit() and self.limits.is_running_out)
 
     @property
     def _is_decided(self) -> bool:
         return (
             self.claim.order.amount is not None and self.claim.order.day == self.claim.clock.day()
         )
-
-    def _is_today_covered(self) -> bool:
-        """A higher budget earlier in the day counts, even if it never ran."""
-        claim, today = self.claim, self.claim.clock.day()
-        return not claim.record.known.daily or claim.worst_day(today) <= claim.room(today)
 
     def _is_a_day_to_run(self) -> bool:
         """Judged here too, so that it holds while the daemon cannot plan or send a stop."""
@@ -122,8 +124,8 @@ class DailyBudget(NamedTuple):
         return min(round(spend / self._rate()), max(amount, _MOST_TIMES_THE_PLAN * spend))
 
     def _step_toward(self, goal: Micros, base: Micros, anchor: Micros) -> Micros:
-        claim, before, today = self.claim, self.claim.history.previous, self.claim.clock.day()
-        order, known, change = claim.order, claim.record.known, self.schedule.max_change
+        claim, before = self.claim, self.claim.history.previous
+        known, change = claim.record.known, self.schedule.max_change
         glide = claim.glide(self.schedule, self._rate())
         if goal == known.amount and self._in_effect(goal) <= glide:
             return goal
@@ -134,9 +136,7 @@ class DailyBudget(NamedTuple):
             amount = min(amount, self._round_down(base * (1 + change)))
         if not (is_new or claim.target.campaign_budget or jump < 0):
             amount = max(amount, self._round_up(base * (1 - change)))
-        if before and (before.first, before.budget) == (order.first, order.budget) and not jump:
-            # Shares of the limits shift daily, and another option may still bill on its old one.
-            amount = min(amount, max(known.amount, claim.limit(today, before)))
+        amount = min(amount, max(known.amount, self.limits.today if jump else self.limits.raised))
         is_small = abs(amount - known.amount) < min(self.min_change, change / 2) * known.amount
         if is_small and known.amount <= glide:
             return known.amount

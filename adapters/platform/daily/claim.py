@@ -8,9 +8,11 @@ times over, and the claim changes nothing. In the last days it binds:
   is the last chance to cut it, and is used if the day has spent more than was expected.
 - To spare both of those, budgets start to come down a few days ahead, within `max_change`.
 
-Spend that the reports do not show yet is counted at the pace of a worst day.
+Spend that the reports do not show yet is counted at the pace of a worst day. Options of one
+campaign pool what they have left, so that one's busy day is met from another's quiet one.
 """
 
+from collections.abc import Sequence
 from datetime import date
 from typing import NamedTuple
 
@@ -21,7 +23,7 @@ from adapters.platform.record import DayPeak, Record
 from allocator.ports import Micros, Schedule
 
 # The glide uses this much of `max_change`, which leaves the rest for days that spend too much.
-_GLIDE_SHARE = 0.8
+_GLIDE_SHARE = 0.85
 # The last day but one may spend this many times the usual with no cut in the evening.
 _BUSY_DAY = 1.3
 # A total budget has no worst day, so its unreported hours count at this multiple of the plan.
@@ -46,9 +48,17 @@ class Claim(NamedTuple):
         """The most that the day can bill."""
         if not self.record.known.daily:
             return _TOTAL_PACE * self.order.spend
-        noted = self.record.days.get(day) or DayPeak(self.record.known.amount)
-        peak = min(noted.peak, self.target.campaign_budget or noted.peak)
-        return round(self.target.overdelivery * peak)
+        return self.worst_at((self.record.days.get(day) or DayPeak(self.record.known.amount)).peak)
+
+    def worst_at(self, budget: Micros) -> Micros:
+        return round(self.target.overdelivery * min(budget, self.target.campaign_budget or budget))
+
+    @property
+    def earlier_order(self) -> DailyOrder:
+        """The last one that shared out the same budget, or else the present one."""
+        order, before = self.order, self.history.previous
+        is_alike = before and (before.first, before.budget) == (order.first, order.budget)
+        return before if before and is_alike else order
 
     def left(self, until: float, allowance: Micros | None = None) -> Micros:
         """The least that will be left of the period's money at a moment."""
@@ -67,36 +77,56 @@ class Claim(NamedTuple):
             day += ONE_DAY
         return (self.order.allowance if allowance is None else allowance) - used
 
-    def room(self, day: date, order: DailyOrder | None = None) -> Micros:
-        """The most that the day may bill, by our order or by an earlier one."""
-        order = order or self.order
-        left = max(0, self.left(self.clock.start_of(day), order.allowance))
-        return left if order.daily_cap is None else min(left, order.daily_cap)
-
-    def limit(self, day: date, order: DailyOrder | None = None) -> Micros:
-        """The highest daily budget whose worst case the day can pay for."""
-        return int(self.room(day, order) / self.target.overdelivery)
-
     def glide(self, schedule: Schedule, rate: float) -> Micros:
         """The highest budget from which small daily cuts keep each later day within its limit."""
         today = self.clock.day()
         days = spending_days(schedule, today, self.order.last)
-        if days < 2:
-            return self.limit(today)
         keep = 1 - _GLIDE_SHARE * schedule.max_change
-        factor = float(self.target.overdelivery)
-        # In today's budgets: the days on the way down, and the last two at the same budget.
-        needed = rate * sum(keep**n for n in range(days - 2))
-        needed += (min(factor, _BUSY_DAY * rate) + factor) * keep ** (days - 2)
+        needed = factor = float(self.target.overdelivery)
+        if days > 1:
+            # In today's budgets: the days on the way down, and the last two at the same budget.
+            needed = rate * sum(keep**n for n in range(days - 2))
+            needed += (min(factor, _BUSY_DAY * rate) + factor) * keep ** (days - 2)
         return int(max(0, self.left(self.clock.start_of(today))) / needed)
 
-    def is_running_out(self, poll_seconds: float) -> bool:
-        """Whether the money could be gone before the next poll."""
-        if self.history.read_at is None:
-            return False
-        clock, cap = self.clock, self.order.daily_cap
-        if not self.record.known.daily and cap and self.history.spent(clock.day(), date.max) >= cap:
-            return True
-        # On a period's last day, what comes after midnight is another period's.
-        end = clock.start_of(max(self.order.last, clock.day()) + ONE_DAY)
-        return self.left(min(clock.now + poll_seconds, end)) < 0
+
+class Limits(NamedTuple):
+    """The highest daily budgets to keep today, to raise to, and to have standing at midnight.
+
+    `is_covered` says that today's worst case fits, and `is_running_out` that the money could be
+    gone before the next poll.
+    """
+
+    today: Micros
+    raised: Micros
+    tomorrow: Micros
+    is_covered: bool
+    is_running_out: bool
+
+
+def share_out(claims: Sequence[Claim], poll_seconds: float) -> list[Limits]:
+    """Each gets the part of what they have left together that it has of their worst day."""
+    clock, order = claims[0].clock, claims[0].order
+    today = clock.day()
+    morning, midnight = clock.start_of(today), clock.start_of(today + ONE_DAY)
+    # On a period's last day, what comes after midnight is another period's.
+    next_poll = min(clock.now + poll_seconds, clock.start_of(max(order.last, today) + ONE_DAY))
+    left, tonight, soon = (sum(c.left(at) for c in claims) for at in (morning, midnight, next_poll))
+    # Shares shift daily, and an option elsewhere may still bill on the share that it had.
+    earlier = [each.earlier_order for each in claims]
+    by_earlier = sum(c.left(morning, o.allowance) for c, o in zip(claims, earlier, strict=True))
+    worst = [max(1, each.worst_day(today)) for each in claims]
+    standing = [max(1, each.worst_at(each.record.known.amount)) for each in claims]
+    limits = []
+    for claim, before, peak, own in zip(claims, earlier, worst, standing, strict=True):
+        cap, factor = claim.order.daily_cap, claim.target.overdelivery
+        room = _least(left * peak // sum(worst), cap)
+        raised = _least(room, by_earlier * peak // sum(worst), before.daily_cap)
+        later = _least(tonight * own // sum(standing), cap)
+        most, most_raised, most_later = (int(each / factor) for each in (room, raised, later))
+        limits.append(Limits(most, most_raised, most_later, peak <= room, soon < 0))
+    return limits
+
+
+def _least(*amounts: Micros | None) -> Micros:
+    return max(0, min(each for each in amounts if each is not None))

@@ -12,7 +12,7 @@ from msgspec.structs import replace
 
 from adapters.platform.clock import DAY_SECONDS, ONE_DAY
 from adapters.platform.daily.budget import DailyBudget
-from adapters.platform.daily.claim import Claim
+from adapters.platform.daily.claim import Claim, Limits, share_out
 from adapters.platform.daily.history import DailyHistory, DailyOrder
 from adapters.platform.driver import OptionDriver
 from adapters.platform.model import HISTORY_DAYS, AdObject, Controls, Platform, Totals
@@ -29,6 +29,8 @@ def is_planned(position: Position) -> bool:
 class DailyDriver(OptionDriver):
     # The days as the daemon last heard them from this process.
     _told: Mapping[date, DayTotals] = {}
+    # As of this poll. A new order waits for the next.
+    limits: Limits | None = None
 
     @staticmethod
     def view(target: AdObject) -> AdObject:
@@ -112,7 +114,7 @@ class DailyDriver(OptionDriver):
             else history.spent(schedule.first, day - ONE_DAY),
         )
         history.taken_over_on, history.rests_on = history.taken_over_on or day, None
-        self.record.funded = True
+        self.limits, self.record.funded = None, True
         self.record.keep_original()
 
     def wanted(self, may_change: bool) -> Controls:
@@ -138,6 +140,8 @@ class DailyDriver(OptionDriver):
         record.withheld = history.has_lost_conversions(rows) or (record.withheld and has_none)
         billed = {day: self._as_billed(day, totals) for day, totals in rows.items()}
         history.take(billed, clock, withheld=record.withheld)
+        if (order := history.order) and order.counted is None:
+            order.counted = history.spent(order.first, order.day - ONE_DAY)
         if is_first and record.known.daily:
             history.guess_rate(record.known.amount, clock)
         return True
@@ -149,10 +153,9 @@ class DailyDriver(OptionDriver):
         is_watching = history.order is None or not self.owns
         await self._report(changed, self.standing() if is_watching else None)
         self._told = days
-        if (order := history.order) and order.counted is None:
-            order.counted = history.spent(order.first, order.day - ONE_DAY)
+        order = history.order
         if order and order.amount is None and order.spend and (budget := self._budget()):
-            history.order = budget.decided()
+            history.order = budget.decided(self.standing())
         if (budget := self._budget()) and budget.claim.order.amount is not None:
             budget.claim.order.amount = budget.capped()
             if budget.must_rest():
@@ -178,10 +181,10 @@ class DailyDriver(OptionDriver):
         return None
 
     def _budget(self) -> DailyBudget | None:
-        claim, settings, step = self.claim, self._context.settings, self.account.step
-        return claim and DailyBudget(
-            claim, self.schedule, self.standing(), step, settings.min_change, settings.poll
-        )
+        claim, limits, least = self.claim, self.limits, self._context.settings.min_change
+        if not (claim and limits):
+            return None
+        return DailyBudget(claim, limits, self.schedule, self.account.step, least)
 
     def _days(self) -> dict[date, DayTotals]:
         days, record = self.history.days, self.record
@@ -205,6 +208,21 @@ class DailyDriver(OptionDriver):
         if claim and is_known and self._platform.reports_served_cost and self.record.known.daily:
             return replace(served, spent=min(served.spent, claim.worst_day(day)))
         return served
+
+
+def set_limits(drivers: Sequence[DailyDriver], poll_seconds: float) -> None:
+    """Running options that draw on the same money are pooled, and the rest stand alone."""
+    pools: dict[object, dict[DailyDriver, Claim]] = defaultdict(dict)
+    for driver in drivers:
+        claim, known = driver.claim, driver.record.known
+        if claim and claim.order.counted is not None:
+            has_cap = getattr(driver.position, "cap", None) is not None
+            is_pooled = driver.spending and known.active and known.daily and not has_cap
+            key = (driver.position.campaign, claim.order.day) if is_pooled else driver
+            pools[key][driver] = claim
+    for pool in pools.values():
+        for driver, limits in zip(pool, share_out(list(pool.values()), poll_seconds), strict=True):
+            driver.limits = limits
 
 
 async def read_days(platform: Platform, drivers: Sequence[DailyDriver]) -> list[DailyDriver]:
