@@ -132,11 +132,12 @@ def misses(ours, budget):
     """An edit in a month's last evening but one keeps its last day within the budget."""
     found = month.edits(ours.servers)
     routine = [each for each in found if (each.at.day, each.at.hour) != (LAST.day - 1, 23)]
-    largest = max(abs(each.size or 0) for each in found)
+    largest = max(found, key=lambda each: abs(each.size or 0))
     checks = {
         "paused an ad": month.pauses(ours.servers),
         "edited an ad twice in a day": month.most_edits_in_a_day(routine) > 1,
-        f"made an edit of {largest:.0%}": largest > 0.2 + 1e-9,
+        f"made an edit of {largest.size:+.0%} on {largest.at:%d %b at %H:%M}": abs(largest.size)
+        > 0.2 + 1e-9,
         f"billed {ours.bill / budget:.1%}": not 0.97 * budget <= ours.bill <= budget,
     }
     broken = [rule for server in ours.servers for rule in server.broken]
@@ -174,8 +175,8 @@ def compare(account, seeds, poll, rough):
 def main():
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("accounts", nargs="*", default=list(ACCOUNTS), metavar="ACCOUNT")
-    parser.add_argument("--seeds", type=int, default=3)
-    parser.add_argument("--poll", default="15m")
+    parser.add_argument("--seeds", type=int, default=5)
+    parser.add_argument("--poll", default="2h")
     parser.add_argument("--rough", action="store_true", help="overdeliver fully on one day in five")
     arguments = parser.parse_args()
     if unknown := {*arguments.accounts} - {*ACCOUNTS}:

@@ -49,11 +49,10 @@ class DailyBudget(NamedTuple):
         elif before and is_same_day and is_same and order.daily_cap == before.daily_cap:
             amount = known.amount if before.amount is None else before.amount
         else:
-            goal = (
-                goal
-                if is_same and getattr(self.schedule, "approve_changes", True)
-                else self._goal()
-            )
+            if not self.schedule.approve_changes:
+                goal = self._goal()
+            elif not is_same:
+                goal = self._approved(goal, anchor)
             amount = self._step_toward(goal, base, anchor)
         anchor = anchor if is_same else order.spend
         return replace(order, amount=amount, base=base, goal=goal, anchor=anchor)
@@ -122,6 +121,16 @@ class DailyBudget(NamedTuple):
     def _goal(self) -> Micros:
         spend, amount = self.claim.order.spend, self.claim.record.known.amount
         return min(round(spend / self._rate()), max(amount, _MOST_TIMES_THE_PLAN * spend))
+
+    def _approved(self, goal: Micros, anchor: Micros) -> Micros:
+        """The budget moves as the operator saw the spend move, in one edit that needs no other."""
+        if self.claim.target.campaign_budget or not anchor:
+            return self._goal()
+        change, wanted = self.schedule.max_change, goal * self.claim.order.spend / anchor
+        if self._jump(anchor):
+            return self._round_down(wanted)
+        least, most = self._round_up(goal * (1 - change)), self._round_down(goal * (1 + change))
+        return min(most, max(least, self._round_down(wanted)))
 
     def _step_toward(self, goal: Micros, base: Micros, anchor: Micros) -> Micros:
         claim, before = self.claim, self.claim.history.previous

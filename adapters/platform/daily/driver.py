@@ -216,7 +216,7 @@ def set_limits(drivers: Sequence[DailyDriver], poll_seconds: float) -> None:
     for driver in drivers:
         claim, known = driver.claim, driver.record.known
         if claim and claim.order.counted is not None:
-            has_cap = getattr(driver.position, "cap", None) is not None
+            has_cap = driver.position.cap is not None
             is_pooled = driver.spending and known.active and known.daily and not has_cap
             key = (driver.position.campaign, claim.order.day) if is_pooled else driver
             pools[key][driver] = claim
