@@ -144,7 +144,8 @@ class Campaign:
             self.keep_time(now)
         event = reporting.converted(self.state.terms, conversion, source, now)
         self.emit(event)
-        self._stop_if_over(now)
+        if self.state.conversions_missing <= 0:  # the only ending that a conversion can bring
+            self._stop_if_over(now)
         return event
 
     def retract(self, event: events.Retracted) -> None:

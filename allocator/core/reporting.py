@@ -15,16 +15,17 @@ from allocator.core.terms import DayTotals, Terms
 # Overdelivery is recorded as reported, but this many budgets on one option is a unit mistake.
 _ABSURD_BUDGETS = 100
 
-# A conversion's fields go into its event by name, so a new one needs only declaring in both.
-_CARRIED = [f for f in events.Converted.__struct_fields__ if f in Conversion.__struct_fields__]
-_carried = attrgetter(*_CARRIED)
+# The event's fields between `source` and `worth` are the conversion's own of the same names, so
+# a new one needs only declaring in both. Passing them by keyword would slow a batch by a tenth.
+_FIELDS = events.Converted.__struct_fields__
+_carried = attrgetter(*_FIELDS[_FIELDS.index("source") + 1 : _FIELDS.index("worth")])
 
 
 def converted(terms: Terms, conversion: Conversion, source: str, now: float) -> events.Converted:
-    value = conversion.value
-    worth = None if value is None else terms.worth(value, conversion.currency)
-    fields = dict(zip(_CARRIED, _carried(conversion), strict=True))
-    return events.Converted(now, source=source, worth=worth, **fields)
+    new = conversion
+    worth = None if new.value is None else terms.worth(new.value, new.currency)
+    fields = (now, new.option, new.id, new.count, source, *_carried(new), worth)
+    return events.Converted(*fields)
 
 
 def check(state: State, report: Report) -> None:

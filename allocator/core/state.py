@@ -108,7 +108,9 @@ class State(Struct):
 
     @property
     def conversions_missing(self) -> Micros:
-        return self.target - (self.in_period.conversions if self.period else self.conversions)
+        if self.period is None:
+            return self.configured.terms.target - self.conversions
+        return self.target - self.in_period.conversions
 
     @property
     def uncounted_spend(self) -> Micros:

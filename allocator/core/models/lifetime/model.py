@@ -93,8 +93,10 @@ class LifetimeCosts(CampaignStatistics, omit_defaults=True):
         self, state: State, option: Option, now: float, spend: Micros, count: Micros
     ) -> None:
         own, whole = self.of(option), self.history
-        spent, all_spent = option.included_spend, state.included_spend
-        conversions, all_conversions = option.included_conversions, state.included_conversions
+        # The `included_` properties, spelt out as every conversion comes this way.
+        spent, all_spent = option.spent - option.excluded_spend, state.spent - state.excluded_spend
+        conversions = option.conversions - option.excluded_conversions
+        all_conversions = state.conversions - state.excluded_conversions
         own.version += 1
         own.heard_at = whole.heard_at = now
         if spend:
