@@ -5,7 +5,7 @@ import sys
 import time
 from collections import Counter
 
-from tests.simulation.scenario import simulate
+from tests.simulation.scenario import has_dates, simulate
 
 
 def replay(seed):
@@ -16,6 +16,7 @@ def replay(seed):
 
 def sweep(seeds):
     seen, failures = Counter(), 0
+    began, cpu_began = time.monotonic(), time.process_time()
     for done, seed in enumerate(seeds, 1):
         outcome = simulate(seed)
         seen += outcome.seen
@@ -23,10 +24,13 @@ def sweep(seeds):
             failures += 1
             print(outcome, flush=True)
         if done % 500 == 0:
-            print(f"{done} seeds so far, {failures} failed", file=sys.stderr)
+            rate = done / (time.monotonic() - began)
+            print(f"{done:,} seeds so far, {failures} failed, {rate:.1f} a second", file=sys.stderr)
     for what, times in sorted(seen.items()):
         print(f"{times:10,} {what}")
-    print(f"{len(seeds):,} seeds, {failures} failed, {time.process_time():.0f} s of CPU")
+    seconds, cpu = time.monotonic() - began, time.process_time() - cpu_began
+    print(f"{len(seeds):,} seeds, {sum(map(has_dates, seeds)):,} with dates, {failures} failed")
+    print(f"{seconds:.0f} s, at {len(seeds) / seconds:.1f} seeds a second; {cpu:.0f} s of CPU")
     return bool(failures)
 
 

@@ -4,80 +4,30 @@ It shares no code with the daemon's fold, so a mistake there cannot excuse itsel
 """
 
 import json
-from collections import Counter, defaultdict
-from dataclasses import dataclass, field
+from collections import Counter
+from datetime import date
+from decimal import Decimal
 
-from allocator.ports import Stop, format_count, format_money
+from allocator.ports import ONE, Stop
+from tests.simulation.books import FINISHED, GOING, Book, local_date, next_midnight, patched
+from tests.simulation.calendar_audit import CalendarAudit
 from tests.simulation.processes import current
 
-ENDED = ("done", "out_of_budget", "exhausted")
-DAY_SECONDS = 86400
-
-
-@dataclass
-class Line:
-    """One option, by the rows."""
-
-    authorized: int = 0
-    spent: int = 0
-    spent_before_today: int = 0
-    conversions_total: int = 0
-    counted: int = 0
-    paused: bool = False
-    exhausted: bool = False
-    set_aside: bool = False
-
-    @property
-    def promised(self):
-        return min(self.authorized, self.spent) if self.exhausted else self.authorized
-
-    @property
-    def at_stake(self):
-        return max(self.promised, self.spent)
-
-    @property
-    def at_stake_today(self):
-        return self.at_stake - self.spent_before_today
-
-    @property
-    def conversions(self):
-        return self.counted + self.conversions_total
-
-
-@dataclass
-class Book:
-    """One campaign, by the rows."""
-
-    version: int = 0
-    uid: str = ""
-    terms: dict = field(default_factory=dict)
-    phase: str = "running"
-    day: int = 0
-    lines: dict = field(default_factory=lambda: defaultdict(Line))
-    increments: dict = field(default_factory=dict)
-
-    def total(self, what):
-        return sum(getattr(line, what) for line in self.lines.values())
-
-    def ceilings(self, option):
-        """For each cap over the option: its name, its size, and the lines that it covers."""
-        own, everyone = self.terms["options"][option], list(self.lines.values())
-        caps = [
-            ("budget", self.terms["budget"], everyone),
-            ("daily cap", self.terms.get("daily_cap"), everyone),
-            ("option's cap", own.get("cap"), [self.lines[option]]),
-            ("option's daily cap", own.get("daily_cap"), [self.lines[option]]),
-        ]
-        return [cap for cap in caps if cap[1] is not None]
+OPERATORS = ("ops", "the config file")
+_UNTOLD = ("kind", "uid", "settings", "filed")
 
 
 class Audit:
     """`fail` takes the promise that was broken, and the particulars."""
 
-    def __init__(self, chance, world, fail):
-        self.books = defaultdict(Book)
-        self._chance, self._world, self._fail = chance, world, fail
+    def __init__(self, chance, world, faults, fail):
+        self.books, self.calendars = {}, {}
+        # The campaigns whose pause has been promised to an operator, and is not yet in the ledger.
+        self.held = set()
+        self.on_increment = None
+        self._chance, self._world, self._faults, self._fail = chance, world, faults, fail
         self._times_counted, self._times_retracted = Counter(), Counter()
+        self._worth = Counter()
 
     def require(self, holds, promise, *particulars):
         if not holds:
@@ -87,79 +37,149 @@ class Audit:
 
     def read(self, sqlite):
         for name, version, fence in sqlite.execute("SELECT name, version, fence FROM campaigns"):
-            book = self.books[name]
+            book = self.books.get(name) or self.books.setdefault(name, Book(name))
             if version == book.version:
                 continue
             query = "SELECT event FROM events WHERE campaign = ? AND version > ? ORDER BY version"
             for (row,) in sqlite.execute(query, [name, book.version]).fetchall():
                 book.version += 1
-                self._enter(name, book, json.loads(row), fence)
+                self._enter(book, json.loads(row), fence)
             self.require(book.version == version, "versions have no gaps", name)
 
-    def _enter(self, name, book, row, fence):
-        kind, line = row["kind"], book.lines[row["option"]] if "option" in row else None
-        shown = {k: v for k, v in row.items() if k not in ("kind", "uid", "settings", "filed")}
-        self._chance.note(kind, current.get().name, name, shown)
-        if kind in ("day_started", "reported") or row.get("amount"):
-            _turn_calendar(book, row["at"])
-        match kind:
+    def _enter(self, book, row, fence):
+        name, kind = book.name, row["kind"]
+        self._chance.note(kind, current.get().name, name, _without(row, _UNTOLD))
+        if "option" in row:
+            self._enter_for_option(book, row, current.get().fences.get(name, 0) == fence)
+        else:
+            self._enter_for_campaign(book, row)
+        if book.calendar is None:
+            self.require(book.total("promised") <= book.terms["budget"], "within the budget", row)
+            return
+        if name not in self.calendars:
+            self.calendars[name] = CalendarAudit(book, row["at"], self.require, self._chance.note)
+        self.calendars[name].enter(row)
+
+    def _enter_for_campaign(self, book, row):
+        match row["kind"]:
             case "configured":
                 book.uid, book.terms = row["uid"], row["terms"]
             case "edited":
-                book.terms = _patched(book.terms, row.get("terms", {}))
-            case "day_corrected":
-                book.day = row["at"] // DAY_SECONDS
+                book.terms = patched(book.terms, row.get("terms", {}))
             case "state_changed":
                 self._change_phase(book, row)
+            case "day_started":
+                self._start_day(book, row)
+            case "day_corrected":
+                self.require(self._chance.clock_was_set, "only a wrong clock is corrected", row)
+                book.day, book.day_ends_at = date.fromisoformat(row["day"]), row["ends_at"]
+            case "excluded":
+                book.dry_since = book.total("spent")
+            case "archived":
+                book.archived = not row.get("restored")
+                self.require(book.phase not in GOING, "only what has stopped is archived", row)
+
+    def _enter_for_option(self, book, row, by_owner):
+        line, account = book.lines[row["option"]], self._world.account(book.name, row["option"])
+        conversions = line.conversions
+        match row["kind"]:
             case "authorized":
-                self._authorize(book, line, row, current.get().fences.get(name, 0) == fence)
+                self._authorize(book, line, row, by_owner)
             case "delivered":
-                self._deliver(self._world.account(name, row["option"]), row)
+                self._deliver(account, line, row)
             case "reported":
-                self._report(self._world.account(name, row["option"]), line, row)
+                self._report(account, line, row)
             case "converted" | "retracted":
-                self._count(name, line, row)
+                self._count(book, line, row)
             case "option_paused":
                 line.paused = True
             case "option_resumed":
                 line.paused = line.exhausted = False
             case "set_aside":
                 line.set_aside = "reason" in row
-        self.require(book.total("promised") <= book.terms["budget"], "within the budget", row)
+        if line.conversions > conversions or book.dry_since > book.total("spent"):
+            book.dry_since = book.total("spent")
 
     def _change_phase(self, book, row):
-        by_itself = "by" not in row
-        completes = book.phase != "paused" and row["phase"] == "done"
-        if by_itself and book.phase in (*ENDED, "paused"):
-            self.require(completes, "only an operator restarts a campaign", row)
-        if row["phase"] == "done":
+        was, phase, by = book.phase, row["phase"], row.get("by", "")
+        if was not in GOING and by not in OPERATORS and phase != "paused":
+            renews = was == "done" and book.name in self.calendars
+            renews = renews and self.calendars[book.name].has_just_renewed
+            begins = phase in GOING and (was == "scheduled" or renews)
+            stays_stopped = was != "paused" and phase in ("done", "ended", "scheduled")
+            self.require(begins or stays_stopped, "only an operator restarts a campaign", row)
+        if phase == "done" and book.calendar is None:
             self.require(book.total("conversions") >= book.terms["target"], "done means done", row)
-        book.phase = row["phase"]
-        self._chance.note(book.phase)
+        if "stop-loss" in by:
+            self._chance.note("stop-loss")
+            dry = book.total("spent") - book.dry_since
+            self.require(dry >= book.terms["stop_loss"], "the stop-loss has a cause", row, dry)
+        if by.startswith(("a fault", "a failure")):
+            self._chance.note("halted")
+            self.require(book.name in self._faults.blamed, "one fault stays one fault", row)
+        if phase not in GOING:
+            self.held.discard(book.name)
+            self._faults.was_paused(book.name)
+        if was == "paused":
+            book.dry_since = book.total("spent")
+        book.phase = phase
+        self.require(not (book.archived and phase in GOING), "the archived stay stopped", row)
+        self._chance.note(phase)
+
+    def _start_day(self, book, row):
+        """After a change of zone, the next day is no shorter than it would have been."""
+        at, ends_at = row["at"], row["ends_at"]
+        soonest = next_midnight(at, book.day_zone or book.zone)
+        self.require(at >= book.day_ends_at and ends_at >= soonest, "a day has one cap", row)
+        book.day, book.day_ends_at = local_date(ends_at - 1, book.zone), ends_at
+        is_right = ends_at == next_midnight(soonest - 1, book.zone) and row["day"] == str(book.day)
+        self.require(is_right, "a day ends at midnight", row)
+        book.day_zone = book.zone
+        for option, line in book.lines.items():
+            line.spent_before_today, line.parked = line.spent, option in row.get("parked", ())
+            if line.parked:
+                self._chance.note("parked", option)
+                is_stopped = self._world.account(book.name, option).stopped
+                self.require(is_stopped, "only a confirmed stop frees a day's cap", row)
 
     def _authorize(self, book, line, row, by_owner):
-        number, amount = row["number"], row["amount"]
+        number, amount, terms = row["number"], row["amount"], book.terms
         self.require(number == len(book.increments) + 1, "increments are numbered in turn", row)
+        was_parked, line.parked, line.last_number = line.parked, False, number
         line.authorized += amount
         self.require(line.authorized == row["authorized_total"], "totals add up", row)
         book.increments[number] = row
-        if not amount:
+        if self.on_increment:
+            self.on_increment(current.get(), book.name)
+        if was_parked and book.calendar is None and "daily_cap" in terms:
+            used = book.total("at_stake_today")
+            self.require(used <= terms["daily_cap"], "within the daily cap", row, used)
+        if amount == row.get("covers", 0):
             return
+        self.require(book.name not in self.held, "a pause holds", row)
         self.require(by_owner, "only the owner authorizes", row)
         stopped = book.phase != "running" or line.paused or line.exhausted or line.set_aside
         self.require(not stopped, "nothing is authorized while stopped", row)
-        self.require(book.total("conversions") < book.terms["target"], "stops at the target", row)
-        unspent = line.authorized - line.spent
-        self.require(unspent <= book.terms["max_unspent"], "within max_unspent", row)
+        self.require(row["at"] < book.day_ends_at, "a day ends at midnight", row)
+        if book.calendar is None:
+            self.require(book.total("conversions") < terms["target"], "stops at the target", row)
+        if "stop_loss" in terms and "expected_delay_seconds" not in terms:
+            dry = book.total("spent") - book.dry_since
+            self.require(dry < terms["stop_loss"], "within the stop-loss", row, dry)
+        if not book.paces_itself(row["option"]):
+            unspent = line.authorized - line.spent
+            self.require(unspent <= terms["max_unspent"], "within max_unspent", row)
         for cap, most, lines in book.ceilings(row["option"]):
             used = sum(each.at_stake_today if "daily" in cap else each.at_stake for each in lines)
-            self.require(used <= most, f"within the {cap}", row)
+            self.require(used <= most, f"within the {cap}", row, used)
             if used == most:
                 self._chance.note(f"{cap} reached")
 
-    def _deliver(self, account, row):
+    def _deliver(self, account, line, row):
         arrived = account.latest >= (row["number"], row.get("stop", False))
         self.require(arrived, "only what arrived is confirmed", row)
+        if row.get("stop"):
+            line.stopped_number = row["number"]
         if account.answers and account.tells == "ids" and account.audience is None:
             # A confirmed increment is never sent again, so its answer is as good as acknowledged.
             for number, sales in account.answered.items():
@@ -169,19 +189,30 @@ class Audit:
 
     def _report(self, account, line, row):
         spent = row["spent_total"]
-        self.require(line.spent <= spent <= account.spent, "spend is the channel's latest", row)
-        line.spent = spent
+        is_true = line.spent <= spent <= account.spent or spent == line.spent
+        self.require(is_true or spent in account.typed, "spend is the channel's latest", row)
+        if spent < line.spent:
+            self._chance.note("restated")
+        line.spent, line.spent_before_today = spent, min(spent, line.spent_before_today)
         line.exhausted |= row.get("exhausted", False)
         line.conversions_total = row.get("conversions_total", line.conversions_total)
+        line.value_total = row.get("value_total", line.value_total)
 
-    def _count(self, campaign, line, row):
-        sale = self._world.sales[row["id"]]
+    def _count(self, book, line, row):
+        sale, sign = self._world.sales[row["id"]], 1 if row["kind"] == "converted" else -1
         sold = sale.conversion
-        same = (sold.campaign, sold.option, sold.count) == (campaign, row["option"], row["count"])
-        self.require(same, "a conversion is counted as it was sent", row)
-        counts = row["kind"] == "converted"
-        line.counted += row["count"] if counts else -row["count"]
-        (self._times_counted if counts else self._times_retracted)[sold.id] += 1
+        is_partial = sign < 0 and sale.given_back and not row["count"]
+        same = (sold.campaign, sold.option) == (book.name, row["option"])
+        same &= is_partial or sold.count == row["count"]
+        self.require(same, "a conversion is counted as it was sent", row, sale)
+        line.counted += sign * row["count"]
+        line.counted_value += sign * row.get("worth", 0)
+        self._worth[sold.id] += sign * row.get("worth", 0)
+        (self._times_counted if sign > 0 else self._times_retracted)[sold.id] += not is_partial
+        stands = self._times_counted[sold.id] > self._times_retracted[sold.id]
+        least, most = (sale.worth, (sold.value or 0) * sale.rate) if stands else (0, 0)
+        is_right = least <= self._worth[sold.id] <= most or self._times_counted[sold.id] > 1
+        self.require(is_right, "a sale is worth its value less its refunds", row, sale)
         self.check_sale(sale)
 
     # After each step of the world
@@ -197,62 +228,79 @@ class Audit:
         self.require(holds, "each conversion counts once", sale, f"{counted=} {retracted=}")
 
     def check_message(self, message):
-        book = self.books[message.campaign]
+        book = self.books.get(message.campaign) or Book(message.campaign)
         uid, number, *_ = message.id.split("-")
-        row = book.increments.get(int(number), {})
+        row = {"daily_budget": None} | book.increments.get(int(number), {})
         sent = {"option": message.option, "authorized_total": message.authorized_total}
         if not isinstance(message, Stop):
-            sent["amount"] = message.amount
+            sent |= {"amount": message.amount, "daily_budget": message.daily_budget}
         explained = uid == book.uid and sent.items() <= row.items()
         self.require(explained, "only what is committed is sent", f"number {number}", sent)
+        stopped = current.get().has_woken_to.get(message.option)
+        is_overruled = stopped == book.lines[message.option].last_number
+        is_safe = isinstance(message, Stop) or not is_overruled
+        self.require(is_safe, "a replica that wakes restarts nothing", message)
+
+    def confirmed_stops(self):
+        return {option: line.stopped_number for _, option, line, _ in self._options()}
 
     def check_spending(self, account):
         book = self.books[account.campaign]
-        accounts = [self._world.account(account.campaign, option) for option in book.lines]
-        asked_for = sum(min(each.spent, each.allowed) for each in accounts)
-        self.require(asked_for <= book.terms["budget"], "within the budget", account)
+        if book.calendar is None:
+            accounts = [self._world.account(book.name, option) for option in book.lines]
+            asked_for = sum(min(each.spent, each.allowed) for each in accounts)
+            self.require(asked_for <= book.terms["budget"], "within the budget", account)
 
-    # Once faults have stopped
+    # Once faults have stopped. Each gives what is left to happen, if anything.
+
+    def unstopped(self):
+        for book, option, line, account in self._options():
+            is_due = book.must_stop(option) or book.name in self.held
+            if is_due and not (account.stopped or account.refuses_stops):
+                return "stops reach the channels", account, line
+        return None
+
+    def unrecorded(self):
+        return ("a pause holds", self.held) if self.held else None
 
     def unsettled(self):
-        """What is left to happen, if anything."""
-        for name, book in self.books.items():
-            if book.phase not in ENDED:
-                return "the campaign finishes", name, book.phase, dict(book.lines)
-            for option, line in book.lines.items():
-                account = self._world.account(name, option)
-                if not account.stopped:
-                    return "stops reach the channels", account, line
-                sold = sum(sale.conversion.count for sale in account.sales if not sale.refunded)
-                if (line.spent, line.conversions) != (account.spent, sold):
-                    return "totals agree", account, line
-                if line.set_aside:
-                    return "options come back", name, option
+        for book in self.books.values():
+            has_no_end = book.calendar is not None and not book.date_of("end")
+            if book.phase not in FINISHED and not (has_no_end and book.phase == "paused"):
+                return "the campaign finishes", book.name, book.phase, dict(book.lines)
+        for book, option, line, account in self._options():
+            if not account.stopped:
+                return "stops reach the channels", account, line
+            if (line.spent, line.conversions, line.value) != account.totals:
+                return "totals agree", account, line
+            if line.set_aside:
+                return "options come back", book.name, option
         return None
 
     def check_status(self, name, status):
         book = self.books[name]
         self.require(status["state"] == book.phase, "status tells the truth", status)
+        value = Decimal(status["value"] or 0) * ONE
+        self.require(value == book.total("value"), "status tells the truth", status)
         for option, line in book.lines.items():
-            expected = {
-                "authorized": format_money(line.promised),
-                "spent": format_money(line.spent),
-                "conversions": format_count(line.conversions),
-            }
             shown = status["options"][option]
-            self.require(expected.items() <= shown.items(), "status tells the truth", shown, line)
+            figures = [Decimal(str(shown[k])) * ONE for k in ("authorized", "spent", "conversions")]
+            is_true = figures == [line.promised, line.spent, line.conversions]
+            self.require(is_true, "status tells the truth", shown, line)
+
+    def check_warnings(self, name, status):
+        book = self.books[name]
+        for option in book.lines:
+            if book.must_stop(option) and not self._world.account(name, option).stopped:
+                self._chance.note("shown as still spending", option)
+                is_shown = status["options"][option]["may_be_spending"] and status["alerts"]
+                self.require(is_shown, "an unconfirmed stop is shown", option, status)
+
+    def _options(self):
+        for book in self.books.values():
+            for option, line in book.lines.items():
+                yield book, option, line, self._world.account(book.name, option)
 
 
-def _turn_calendar(book, now):
-    """A day that has begun stays begun, even if the clock is then put back."""
-    if now // DAY_SECONDS > book.day:
-        book.day = now // DAY_SECONDS
-        for line in book.lines.values():
-            line.spent_before_today = line.spent
-
-
-def _patched(old, patch):
-    if not isinstance(patch, dict):
-        return patch
-    new = {key: _patched((old or {}).get(key), value) for key, value in patch.items()}
-    return {key: value for key, value in ((old or {}) | new).items() if value is not None}
+def _without(row, keys):
+    return {key: value for key, value in row.items() if key not in keys}

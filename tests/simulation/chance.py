@@ -21,6 +21,8 @@ class Chance(Random):
     def __init__(self, seed):
         super().__init__(seed)
         self.stormy = True
+        self.is_fair = False  # no fault strikes, and every channel spends just what it is given
+        self.clock_was_set = False
         self.trace = []
         self.seen = Counter()
         self._rates = {name: most * self.choice([0, 0.3, 1]) for name, most in _FAULTS.items()}
@@ -29,7 +31,7 @@ class Chance(Random):
         return self.randrange(times) == 0
 
     def fault(self, name):
-        struck = self.stormy and self.random() < self._rates[name]
+        struck = self.stormy and not self.is_fair and self.random() < self._rates[name]
         if struck:
             self.note(name)
         return struck

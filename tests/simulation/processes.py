@@ -20,6 +20,7 @@ class Process:
         self.name = name
         self.runner = None  # set while it takes requests
         self.fences = {}
+        self.has_woken_to = {}  # by option, the increment whose stop was confirmed as it slept
         self.alive = True
         self.frozen = False
         self._held = []
@@ -71,6 +72,12 @@ def outside(callback, *arguments):
     return contextvars.Context().run(callback, *arguments)
 
 
+def true_time():
+    """What the world's clocks say, however the daemons' have been set."""
+    loop = asyncio.get_running_loop()
+    return loop.true_epoch + loop.time()
+
+
 class _Task(asyncio.Task):
     """Hashed by birth and not by address, so that a set of tasks has the same order each run."""
 
@@ -86,8 +93,13 @@ class _Task(asyncio.Task):
 class ProcessLoop(VirtualLoop):
     def __init__(self, epoch):
         super().__init__(epoch)
+        self.true_epoch = epoch
         self.serials, self.tasks = count(), []
         self.set_task_factory(lambda loop, work, **keywords: _Task(work, loop=loop, **keywords))
+
+    def skip(self, seconds):
+        """Let time go by with nothing run, so that idle hours cost nothing."""
+        self._jumping.elapsed += seconds
 
     def call_soon(self, callback, *arguments, context=None):
         return _schedule(super().call_soon, callback, arguments, context)

@@ -29,6 +29,7 @@ class FaultyDatabase:
         blank.backup(self.sqlite)
         self.chance = chance
         self.locks = {}
+        self.is_down = False
         self._on_commit = on_commit
 
     async def transact(self, work):
@@ -67,7 +68,7 @@ class FaultyDatabase:
         await asyncio.sleep(self.chance.uniform(0.3, 3) if stalls else self.chance.random() / 50)
 
     def _fail_if(self, fault):
-        if self.chance.fault(fault):
+        if self.is_down or self.chance.fault(fault):
             raise _failure(fault)
 
 

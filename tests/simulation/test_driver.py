@@ -112,9 +112,9 @@ async def test_retries_keep_their_id_and_come_ever_more_slowly():
     assert 15 <= gaps[-1] <= max(gaps) < 30.1
 
 
-@pytest.mark.parametrize("seconds", [2, 120])
+@pytest.mark.parametrize(("seconds", "stop_at"), [(2, 2), (120, 6.5)])
 @virtually
-async def test_retry_after_is_honoured_even_by_a_stop(seconds):
+async def test_a_stop_waits_only_briefly_for_a_rest_that_another_call_was_given(seconds, stop_at):
     async def throttles(message):
         ads.trouble = None
         raise ChannelError("slow down", retry_after=seconds)
@@ -125,7 +125,22 @@ async def test_retry_after_is_honoured_even_by_a_stop(seconds):
         await pause(runner)
         await asyncio.sleep(200)
     assert len(ads.calls) == 2
-    assert ads.times(Stop) == [pytest.approx(seconds, abs=0.05)]
+    assert ads.times(Stop) == [pytest.approx(stop_at, abs=0.05)]
+
+
+@virtually
+async def test_a_stop_honours_its_own_retry_after():
+    async def throttles(message):
+        ads.trouble = None
+        raise ChannelError("slow down", retry_after=120)
+
+    ads = Scripted()
+    async with serving(tick="1h", ads=ads) as runner:
+        await asyncio.sleep(1)
+        ads.trouble = throttles
+        await pause(runner)
+        await asyncio.sleep(200)
+    assert ads.times(Stop) == [pytest.approx(1, abs=0.05), pytest.approx(121, abs=0.05)]
 
 
 @virtually

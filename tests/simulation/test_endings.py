@@ -23,15 +23,17 @@ from tests.support.virtual import MemoryDatabase, status
 async def test_a_dead_background_task_stops_all_spending():
     class Mortal(Scripted):
         async def run(self):
-            await asyncio.sleep(5.5)
+            await asyncio.sleep(5.5 if clock() < 1 else 1000)
             raise RuntimeError
 
     other = Scripted()
     async with serving(mortal=Mortal(), other=other) as runner:
         await asyncio.sleep(100)
-        assert (await status(runner, "spring"))["authorized"] == "6.00"
-        assert "channel mortal" in runner.trouble
+        found = await status(runner, "spring")
+        assert (found["state"], found["authorized"]) == ("paused", "6.00")
+        assert "channel mortal" in found["reason"]
     assert max(other.times()) < 5.5
+    assert other.times(Stop) == [pytest.approx(5.5, abs=0.05)]
 
 
 @pytest.mark.parametrize("tick", ["0s", "1s"])
@@ -57,14 +59,14 @@ async def test_a_campaign_that_ends_while_draining_stops_every_channel():
 
 
 @virtually
-async def test_shutdown_gives_a_failing_stop_one_more_try():
+async def test_shutdown_gives_a_failing_stop_three_more_tries():
     ads = Scripted(refuses)
     async with serving(ads=ads) as runner:
         await asyncio.sleep(1)
         await pause(runner)
         await asyncio.sleep(100)
         tries = len(ads.times(Stop))
-    assert len(ads.times(Stop)) == tries + 1
+    assert len(ads.times(Stop)) == tries + 3
     assert clock() < 102
 
 

@@ -6,51 +6,71 @@
 import os
 import subprocess
 import sys
-from collections import Counter
+from functools import cache
 from pathlib import Path
 
 import pytest
 
 from tests.simulation.mutations import MUTATIONS
-from tests.simulation.scenario import simulate
+from tests.simulation.scenario import has_dates, simulate
 
 SEEDS = range(200)
+# Each is a test of its own, so that workers can share them out.
+BATCHES = [SEEDS[first : first + 20] for first in SEEDS[::20]]
 
 # A simulation in which these never happened would pass for want of trying.
-MUST_HAPPEN = (
-    *("crash", "freeze", "shutdown", "takeover", "clock jumps back", "clock jumps on"),
-    *("database refuses", "database stalls", "commit fails", "commit succeeds but raises"),
-    *("message lost", "message repeated", "message late", "overdelivery", "set_aside"),
-    *("budget reached", "daily cap reached", "option's cap reached", "option's daily cap reached"),
-    *("sale acknowledged", "refund acknowledged", "option_paused"),
-    *("paused", "waiting", "done", "out_of_budget", "exhausted"),
-)
+MUST_HAPPEN = {
+    False: (
+        *("crash", "freeze", "shutdown", "takeover", "clock jumps back", "clock jumps on"),
+        *("database refuses", "database stalls", "commit fails", "commit succeeds but raises"),
+        *("message lost", "message repeated", "message late", "overdelivery", "set_aside"),
+        *("budget reached", "daily cap reached", "option's cap reached"),
+        *("option's daily cap reached", "option_paused", "stop-loss", "restated", "archived"),
+        *("sale acknowledged", "refund acknowledged", "partial refund", "excluded"),
+        *("policy fails", "adapter fails", "daemon fails", "stop refused", "answer malformed"),
+        *("pause with no database", "reload", "config refused", "shown as still spending"),
+        *("paused", "waiting", "done", "out_of_budget", "exhausted"),
+    ),
+    True: (
+        *("day of 23 hours", "day of 25 hours", "renewal", "period taken back", "day_corrected"),
+        *("second plan", "approved", "calm period", "period's budget reached", "parked"),
+        *("sale from an earlier period", "scheduled", "done", "ended"),
+    ),
+}
+
+unmutated = cache(simulate)
 
 
-def test_every_promise_holds_through_every_kind_of_fault():
-    seen, failures = Counter(), []
-    for outcome in map(simulate, SEEDS):
-        seen += outcome.seen
-        if outcome.broken:
-            failures.append(str(outcome))
+@pytest.mark.parametrize("seeds", BATCHES, ids=lambda seeds: f"{seeds[0]}-{seeds[-1]}")
+def test_every_promise_holds_through_every_kind_of_fault(seeds):
+    failures = [str(outcome) for outcome in map(unmutated, seeds) if outcome.broken]
     assert not failures, "\n".join(failures)
-    assert [what for what in MUST_HAPPEN if not seen[what]] == []
+
+
+@pytest.mark.parametrize("dated", MUST_HAPPEN, ids=["with a target", "with dates"])
+def test_those_seeds_bring_every_kind_of_fault_about(dated):
+    missing = set(MUST_HAPPEN[dated])
+    for seed in SEEDS:
+        if missing and has_dates(seed) == dated:
+            missing -= unmutated(seed).seen.keys()
+    assert not missing
 
 
 @pytest.mark.parametrize("safeguard", MUTATIONS)
 def test_taking_a_safeguard_out_is_caught(safeguard):
     mutation = MUTATIONS[safeguard]
     with mutation.apply():
-        caught = next((o for o in map(simulate, range(1000)) if o.broken == mutation.breaks), None)
+        outcomes = map(simulate, mutation.seeds)
+        caught = next((each for each in outcomes if each.broken == mutation.breaks), None)
         assert caught, f"no seed missed the {safeguard}"
-        assert simulate(caught.seed).trace == caught.trace
     assert f"python -m tests.simulation {caught.seed}" in str(caught)
-    assert not simulate(caught.seed).broken
+    assert not unmutated(caught.seed).broken
 
 
-def test_a_seed_replays_exactly_in_another_process():
-    rich = {"crash", "shutdown", "takeover"}
-    outcome = next(each for each in map(simulate, SEEDS) if rich <= set(each.seen))
+@pytest.mark.parametrize("dated", [False, True], ids=["with a target", "with dates"])
+def test_a_seed_replays_exactly_in_another_process(dated):
+    outcomes = (unmutated(seed) for seed in SEEDS if has_dates(seed) == dated)
+    outcome = next(each for each in outcomes if {"crash", "takeover"} <= set(each.seen))
     replay = subprocess.run(
         [sys.executable, "-m", "tests.simulation", str(outcome.seed)],
         cwd=Path(__file__).parents[2],
