@@ -19,16 +19,15 @@ _DAYS_TO_SLOW = 3
 # A platform may bill twice its daily budget, so its adapter winds budgets down over a period's last
 # days. That holds back about this many days' money, which is planned into the days before.
 WIND_DOWN_DAYS = 5
-_DAYS_HELD_BACK = 1.5
+_DAYS_HELD_BACK = 2
 
 
 def even_share(state: State, period: events.PeriodSet, left: Micros, days_left: int) -> Micros:
     """Today's part of what the period has left."""
-    if days_left <= WIND_DOWN_DAYS:
-        return left // days_left
     platforms = sum(o.terms.paces_itself for o in state.options.values()) / len(state.options)
     held_back = platforms * min(_DAYS_HELD_BACK, period.whole_days / 10)
-    return int(left / (days_left - held_back)) if platforms else left // days_left
+    days = max(days_left - held_back, min(days_left, WIND_DOWN_DAYS - 0.5))
+    return int(left / days) if platforms else left // days_left
 
 
 def previous_budgets(state: State) -> dict[str, Micros | None]:
