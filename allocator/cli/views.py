@@ -56,7 +56,10 @@ def summary(status: Status) -> Text:
 
 def campaign_view(status: Status) -> RenderableType:
     lines = (*_pacing(status), *_results(status), *_forecast(status), *_plan(status))
-    return Group(summary(status), *lines, options_table(status), *_changes(status))
+    # A shadow's options have spent nothing, and all that it has to say of them is its changes.
+    is_shadow = (status.get("plan") or {}).get("shadow")
+    table = [] if is_shadow and status["plan"]["changes"] else [options_table(status)]
+    return Group(summary(status), *lines, *table, *_changes(status))
 
 
 def campaigns_view(statuses: Sequence[Status]) -> RenderableType:
@@ -131,6 +134,8 @@ def _conversions(totals: Status) -> str:
 
 
 def _each(totals: Status) -> str:
+    if "cpa" in totals:
+        return money(totals["cpa"]) if totals["cpa"] else "-"
     count = Decimal(str(totals["conversions"]))
     return money(Decimal(totals["spent"]) / count) if count > 0 else "-"
 

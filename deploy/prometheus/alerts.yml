@@ -280,13 +280,11 @@ groups:
       - alert: AllocatorLimitMissed
         expr: |
           (
-            campaign:allocator_period_spent:max
+            max by (job, campaign) (last_over_time(allocator_period_cpa[2m]))
               > 1.2 * max by (job, campaign) (last_over_time(allocator_max_cpa[2m]))
-                * clamp_min(max by (job, campaign) (last_over_time(allocator_period_conversions[2m])), 5)
             or
-            max by (job, campaign) (last_over_time(allocator_period_value[2m]))
+            max by (job, campaign) (last_over_time(allocator_period_roas[2m]))
               < 0.8 * max by (job, campaign) (last_over_time(allocator_min_roas[2m]))
-                * campaign:allocator_period_spent:max
           )
           and campaign:allocator_period_spent:max > 0.25 * campaign:allocator_period_budget:max
           and campaign:allocator_running:bool == 1

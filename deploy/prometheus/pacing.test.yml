@@ -110,31 +110,31 @@ tests:
       - { series: 'allocator_period_budget{campaign="dear"}', values: 3000x21 }
       - { series: 'allocator_period_spent{campaign="dear"}', values: 1000x21 }
       - { series: 'allocator_max_cpa{campaign="dear"}', values: 10x21 }
-      - { series: 'allocator_period_conversions{campaign="dear"}', values: 70x21 }
+      - { series: 'allocator_period_cpa{campaign="dear"}', values: 14x21 }
       - { series: 'allocator_campaign_state{campaign="near",state="running"}', values: 1x21 }
       - { series: 'allocator_campaign_blocked{campaign="near",by="limit"}', values: 0x21 }
       - { series: 'allocator_period_budget{campaign="near"}', values: 3000x21 }
       - { series: 'allocator_period_spent{campaign="near"}', values: 1000x21 }
       - { series: 'allocator_max_cpa{campaign="near"}', values: 10x21 }
-      - { series: 'allocator_period_conversions{campaign="near"}', values: 95x21 }
+      - { series: 'allocator_period_cpa{campaign="near"}', values: 10.5x21 }
       - { series: 'allocator_campaign_state{campaign="young",state="running"}', values: 1x21 }
       - { series: 'allocator_campaign_blocked{campaign="young",by="limit"}', values: 0x21 }
       - { series: 'allocator_period_budget{campaign="young"}', values: 3000x21 }
       - { series: 'allocator_period_spent{campaign="young"}', values: 200x21 }
       - { series: 'allocator_max_cpa{campaign="young"}', values: 10x21 }
-      - { series: 'allocator_period_conversions{campaign="young"}', values: 5x21 }
+      - { series: 'allocator_period_cpa{campaign="young"}', values: 40x21 }
       - { series: 'allocator_campaign_state{campaign="poor",state="running"}', values: 1x21 }
       - { series: 'allocator_campaign_blocked{campaign="poor",by="limit"}', values: 0x21 }
       - { series: 'allocator_period_budget{campaign="poor"}', values: 3000x21 }
       - { series: 'allocator_period_spent{campaign="poor"}', values: 1000x21 }
       - { series: 'allocator_min_roas{campaign="poor"}', values: 3x21 }
-      - { series: 'allocator_period_value{campaign="poor"}', values: 2000x21 }
+      - { series: 'allocator_period_roas{campaign="poor"}', values: 2x21 }
       - { series: 'allocator_campaign_state{campaign="rich",state="running"}', values: 1x21 }
       - { series: 'allocator_campaign_blocked{campaign="rich",by="limit"}', values: 0x21 }
       - { series: 'allocator_period_budget{campaign="rich"}', values: 3000x21 }
       - { series: 'allocator_period_spent{campaign="rich"}', values: 1000x21 }
       - { series: 'allocator_min_roas{campaign="rich"}', values: 3x21 }
-      - { series: 'allocator_period_value{campaign="rich"}', values: 2900x21 }
+      - { series: 'allocator_period_roas{campaign="rich"}', values: 2.9x21 }
     alert_rule_test:
       - { alertname: AllocatorLimitMissed, eval_time: 5h }
       - alertname: AllocatorLimitMissed

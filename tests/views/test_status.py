@@ -7,6 +7,8 @@ from rich.console import Console
 
 from allocator import Engine
 from allocator.cli.views import campaign_view, campaigns_view
+from allocator.core.money import ONE
+from allocator.service.views.pacing import pacing_of
 from tests.views.support import MONTHLY, day, play
 
 
@@ -108,3 +110,13 @@ def test_many_campaigns_get_a_line_each_and_their_names_stay_text():
         [each["name"], "running", "200.00", "3,100.00"] for each in many
     ]
     assert shown(campaigns_view(many[:2])).count("marginal CPA") == 2
+
+
+def test_spend_from_before_a_takeover_is_left_out_of_the_cpa_where_nobody_counted_its_sales():
+    state = play(1)._campaign.state
+    own = pacing_of(state, 0).cpa
+    state.in_period.spent += 900 * ONE
+    state.in_period.base = -900 * ONE
+    assert pacing_of(state, 0).cpa == own
+    state.in_period.conversions = 50 * ONE
+    assert pacing_of(state, 0).cpa == "20.00"

@@ -70,6 +70,8 @@ GAUGES: dict[str, tuple[tuple[str, ...], str]] = {
     "period_projected": (_MONEY, "Spend by the period's end, if today's budget holds."),
     "period_conversions": (_CAMPAIGN, "Conversions in the present period."),
     "period_value": (_MONEY, "Their value."),
+    "period_cpa": (_MONEY, "The period's cost per conversion."),
+    "period_roas": (_CAMPAIGN, "The period's value over its spend."),
     "max_cpa": (_MONEY, "The limit on the period's CPA."),
     "min_roas": (_CAMPAIGN, "The limit on the period's ROAS."),
     "daily_budget": (_MONEY, "The sum of today's daily budgets."),
@@ -165,6 +167,7 @@ def _period(campaign: Campaign, now: float) -> Iterator[Sample]:
         "period_spent": period.spent,
         "period_projected": period.projected,
         "period_value": period.value,
+        "period_cpa": period.cpa,
         "daily_budget": period.today_budget,
         "max_cpa": period.max_cpa,
     }
@@ -173,6 +176,8 @@ def _period(campaign: Campaign, now: float) -> Iterator[Sample]:
     yield "period_budget_is_goal", plain, not is_limited
     yield "period_conversions", plain, period.conversions
     yield "plan_awaiting_approval", plain, awaits_approval(state)
+    if period.roas is not None:
+        yield "period_roas", plain, period.roas
     if period.min_roas:
         yield "min_roas", plain, period.min_roas
 

@@ -52,7 +52,7 @@ def target(state: State, count: Micros) -> int | float | None:
 
 def cpa(spent: Micros, conversions: Micros) -> str | None:
     """To the cent, or to four digits where that is finer."""
-    if conversions <= 0:
+    if conversions <= 0 or spent <= 0:
         return None
     each = spent * ONE // conversions
     return format_money(round(each, -4) if each >= ONE else roughly(each))
@@ -61,6 +61,18 @@ def cpa(spent: Micros, conversions: Micros) -> str | None:
 def roas(spent: Micros, value: Micros, *, has_value: bool) -> float | None:
     """None where no sale has had a value, as zero would say that they brought nothing."""
     return round(value / spent, 4) if spent > 0 and has_value else None
+
+
+def counted_spend(state: State) -> Micros:
+    """The spend that the conversions in force answer to: the present period's, on a calendar.
+
+    A takeover finds money of the period spent. Where the account has no counts for it, as sales
+    come by webhook, it would only make the CPA look worse than it is.
+    """
+    if state.period is None:
+        return state.spent
+    sums = state.in_period
+    return sums.spent + (sums.base if sums.conversions <= state.conversions else 0)
 
 
 def authorized(state: State) -> Micros:

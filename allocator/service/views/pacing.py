@@ -61,6 +61,7 @@ def pacing_of(state: State, now: float) -> Pacing | None:
     if not (period and calendar and today):
         return None
     sums, first = state.in_period, first_day(state, period)
+    counted = figures.counted_spend(state)
     days_left = dates.spending_days(max(today, first), period.last, calendar.weekdays)
     return Pacing(
         period=calendar.period,
@@ -78,8 +79,8 @@ def pacing_of(state: State, now: float) -> Pacing | None:
         projected=figures.optional_money(_projected(state, days_left)),
         conversions=format_count(sums.conversions),
         value=format_money(sums.value),
-        cpa=figures.cpa(sums.spent, sums.conversions),
-        roas=figures.roas(sums.spent, sums.value, has_value=state.value > 0),
+        cpa=figures.cpa(counted, sums.conversions),
+        roas=figures.roas(counted, sums.value, has_value=max(state.value, sums.value) > 0),
         objective=calendar.objective,
         max_cpa=figures.optional_money(calendar.max_cpa),
         min_roas=calendar.min_roas,

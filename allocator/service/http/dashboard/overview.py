@@ -48,6 +48,7 @@ class Brief(BaseModel):
     conversions: int | float
     budget: str
     spent: str
+    cpa: str | None
 
 
 @dataclass(slots=True)
@@ -168,6 +169,7 @@ def _brief(runner: Runner, campaign: Campaign) -> Brief:
         conversions=format_count(totals.conversions),
         budget=format_money(state.budget),
         spent=format_money(totals.spent),
+        cpa=figures.cpa(figures.counted_spend(state), totals.conversions),
     )
 
 

@@ -75,7 +75,7 @@ async def get_curves(request: Request, campaign: Name) -> Response:
     state, known = found.state, _curves.get(found)
     basis = state.day, state.plan_number, len(state.exclusions), len(state.options)
     if known is None or known[0] != basis or (known[1].done() and known[1].exception()):
-        known = _curves[found] = basis, asyncio.ensure_future(_fit(runner.ledger, found))
+        known = _curves[found] = basis, asyncio.ensure_future(fit_curves_of(runner.ledger, found))
     return Response(await asyncio.shield(known[1]), media_type="application/json")
 
 
@@ -86,7 +86,7 @@ async def _days(campaign: Campaign) -> days_view.ByOption:
         raise ConflictError(f"its days cannot be shown, as {error}") from None
 
 
-async def _fit(ledger: Ledger, campaign: Campaign) -> bytes:
+async def fit_curves_of(ledger: Ledger, campaign: Campaign) -> bytes:
     state, terms, turns = campaign.state, campaign.state.terms, Turns()
     plan, today, calendar = state.plan, state.day, terms.calendar
     if not (plan and today and calendar):

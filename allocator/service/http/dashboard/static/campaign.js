@@ -10,7 +10,7 @@ import { copyCampaign, editCampaign, editOption } from "./editor.js";
 import { showFigures } from "./figures.js";
 import { clearOptions, optionsOf, showOptions } from "./options.js";
 import { clearTanks, showTanks } from "./tanks.js";
-import { count, counted, isActive, money, shortDay, stateOf } from "./words.js";
+import { count, counted, hasValue, isActive, money, shortDay, stateOf } from "./words.js";
 
 const page = find("#campaign");
 const menu = find("#menu");
@@ -25,7 +25,7 @@ export function showCampaign(status) {
   const { name, pacing } = status;
   const options = optionsOf(status);
   page.dataset.kind = pacing ? "dated" : "undated";
-  page.classList.toggle("has-value", status.roas !== null);
+  page.classList.toggle("has-value", hasValue(status));
   fill(page, { name, dates: pacing && describeDates(pacing) });
   showState(status, options);
   showButtons(status);

@@ -3,7 +3,7 @@
 import { badge, fill, find, gauge, list, notices, write } from "./dom.js";
 import { createCampaign } from "./editor.js";
 import { Table } from "./table.js";
-import { MODES, NONE, STATES, costEach, count, counted, money, stateOf } from "./words.js";
+import { MODES, NONE, STATES, count, counted, money, stateOf } from "./words.js";
 
 const linkTo = (campaign) => `#${new URLSearchParams({ campaign })}`;
 
@@ -38,7 +38,7 @@ export function showCampaigns({ campaigns: statuses, archived, alerts }) {
     mode: status.mode,
     progress: status.conversions,
     used: status.spent / status.budget,
-    each: costEach(status),
+    each: status.cpa && Number(status.cpa),
   }));
   const census = Object.values(STATES).map((state) => {
     const number = statuses.filter((status) => stateOf(status) === state).length;

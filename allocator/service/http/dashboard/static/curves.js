@@ -6,6 +6,8 @@ import { fill, find, list } from "./dom.js";
 import { NONE, compact, money, roughly, signed } from "./words.js";
 
 const AT_A_TIME = 12;
+// Among options that are all alike, chance alone often seems to show a smaller one.
+const LEAST_GAIN = 0.01;
 
 const card = find("#curves");
 const more = find("button", card);
@@ -58,7 +60,7 @@ function draw() {
 }
 
 function describeGain({ value, low, high }, objective) {
-  const doubt = low <= 0 && high > 0 ? ", so there may be none" : "";
+  const doubt = low < LEAST_GAIN && high > 0 ? ", so there may be none" : "";
   const likely = `Likely ${signed(low)} to ${signed(high)}${doubt}.`;
   return { value: signed(value), of: objective, note: `Over the starting split. ${likely}` };
 }

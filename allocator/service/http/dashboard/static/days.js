@@ -12,6 +12,7 @@ import {
   costEach,
   count,
   counted,
+  hasValue,
   longDay,
   money,
   ratio,
@@ -93,7 +94,7 @@ export function chosenRange() {
 export function followDays(latest) {
   const moved = status?.pacing.today !== latest.pacing.today;
   status = latest;
-  choices.measure.options[2].hidden = status.roas === null;
+  choices.measure.options[2].hidden = !hasValue(status);
   if (moved || !poll.active) poll.now();
 }
 

@@ -3,7 +3,7 @@
 import { fill, find, gauge } from "./dom.js";
 import {
   NONE,
-  costEach,
+  hasValue,
   count,
   counted,
   duration,
@@ -79,7 +79,7 @@ function showProgress(status) {
 }
 
 function showAverage({ pacing, unit, ...whole }, options) {
-  const each = costEach(pacing ?? whole);
+  const each = (pacing ?? whole).cpa;
   const converting = options.filter(({ conversions }) => conversions > 0).length;
   const note = pacing
     ? joined("Cost per conversion", pacing.max_cpa && `limit ${money(pacing.max_cpa)}`)
@@ -87,15 +87,20 @@ function showAverage({ pacing, unit, ...whole }, options) {
   fill(find("#average"), {
     value: money(each),
     of: each === null ? "" : unit,
-    note: each === null ? "No conversions yet" : note,
+    note:
+      each === null
+        ? (pacing ?? whole).conversions
+          ? "No spend to set against them yet"
+          : "No conversions yet"
+        : note,
   });
 }
 
 function showReturn({ pacing, unit, ...whole }) {
   const { roas, value, min_roas, objective } = pacing ?? whole;
-  find("#roas").hidden = whole.roas === null && !min_roas && objective !== "value";
-  const sales =
-    whole.roas === null ? "No sale has had a value yet" : `${money(value)} ${unit} of value`;
+  const valued = hasValue({ pacing, ...whole });
+  find("#roas").hidden = !valued && !min_roas && objective !== "value";
+  const sales = valued ? `${money(value)} ${unit} of value` : "No sale has had a value yet";
   fill(find("#roas"), {
     value: ratio(roas),
     note: joined(sales, min_roas && `floor ${ratio(min_roas)}`),

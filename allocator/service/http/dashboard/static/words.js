@@ -42,6 +42,8 @@ export function stateOf(campaign) {
 
 export const isActive = ({ state }) => state === "running" || state === "waiting";
 
+export const hasValue = ({ value, pacing }) => value > 0 || pacing?.value > 0;
+
 export const costEach = ({ spent, conversions }) => (conversions > 0 ? spent / conversions : null);
 
 const formatter = (options) => new Intl.NumberFormat("en", options).format;
