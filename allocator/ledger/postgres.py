@@ -52,7 +52,7 @@ _WRITER_SETUP = f"""
 _READER_SETUP = "SET idle_in_transaction_session_timeout = 0"
 
 
-class _Session(asyncpg.Connection):  # type: ignore[misc]
+class _AbruptConnection(asyncpg.Connection):  # type: ignore[misc]
     async def close(self, *, timeout: float | None = None) -> None:
         """Without waiting for a goodbye, which a hung server would never give."""
         self.terminate()
@@ -112,7 +112,7 @@ class PostgresDatabase:
         try:
             return await asyncpg.connect(
                 **self._arguments,
-                connection_class=_Session,
+                connection_class=_AbruptConnection,
                 timeout=ANSWER_SECONDS,
                 command_timeout=ANSWER_SECONDS,
             )

@@ -6,6 +6,7 @@ from contextlib import asynccontextmanager
 
 import httpx
 from sqlalchemy.exc import OperationalError
+from structlog.testing import capture_logs
 
 from allocator.core.campaign import Campaign
 from allocator.ports import Channel, Increment, Report, Stop
@@ -135,7 +136,8 @@ class World:
 
 def virtually(test):
     def run(**parameters):
-        run_virtually(test(**parameters))
+        with capture_logs():  # drawing tracebacks would take most of the time
+            run_virtually(test(**parameters))
 
     run.__signature__ = inspect.signature(test)
     return run

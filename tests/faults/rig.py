@@ -127,7 +127,7 @@ class Load:
 
 
 def driven_by(daemon):
-    """Only a campaign's driver gives its metrics."""
+    """Only the replica that drives a campaign gives its metrics."""
     scrape = daemon.http.get("/metrics").text
     return set(re.findall(r'^allocator_target\{campaign="(.+)"\}', scrape, re.MULTILINE))
 

@@ -120,7 +120,7 @@ async def test_a_restored_ledger_spends_only_what_is_left_once_told_the_totals(
 
     def ids(campaign):
         options = campaign.state.options.values()
-        return {letter.message.id for o in options for letter in outbox.pending(campaign, o)}
+        return {each.message.id for o in options for each in outbox.pending(campaign, o)}
 
     assert await restore(tmp_path / "backup.db", url, lambda transaction: None) == ["spring"]
     async with open_database(url) as database, writer(database) as runner:

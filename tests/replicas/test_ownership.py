@@ -18,7 +18,7 @@ from allocator.ledger.postgres import FROZEN_SECONDS
 from allocator.service.engine import ownership
 from allocator.service.engine.ownership import Ownership
 from tests.connect.bidders import until
-from tests.ledger.writers import SPRING, TWO_CAMPAIGNS, execute, writer
+from tests.ledger.writers import SPRING, TWO_CAMPAIGNS, count, execute, writer
 
 
 @pytest.fixture
@@ -63,6 +63,23 @@ async def test_the_owner_acts_on_a_pause_that_another_replica_took(url, monkeypa
             await until(lambda: stops_of(owner))
 
 
+async def test_a_campaign_archived_through_one_replica_leaves_both_and_comes_back(url):
+    def holders():
+        return [each for each in (one, two) if "spring" in {*each.ledger.glance(), *each.loops}]
+
+    slow = SPRING + 'tick = "1d"\n'
+    async with replica(url, "one", slow) as one, replica(url, "two", slow) as two:
+        await until(lambda: one.ledger.glance()["spring"].state.spent)
+        await two.commands.pause_all("a test")
+        await until(lambda: stops_of(one))
+        await two.commands.archive("spring", "a test")
+        await until(lambda: not holders())
+        assert await count(one, "late") == ["counted"]
+        assert (await two.ledger.campaign("spring")).state.conversions
+        await two.commands.unarchive("spring", "a test")
+        await until(lambda: "spring" in {*one.loops, *two.loops} and len(holders()) == 2)
+
+
 async def test_a_replica_whose_task_died_hands_its_campaigns_back(url):
     async def die():
         raise ZeroDivisionError
@@ -71,6 +88,7 @@ async def test_a_replica_whose_task_died_hands_its_campaigns_back(url):
         await until(lambda: len(one.loops) == len(two.loops) == 1)
         one.spawn(die(), "a task")
         await until(lambda: len(two.loops) == 2 and not one.loops)
+        assert all(each.state.phase == "running" for each in two.ledger.glance().values())
 
 
 async def test_a_replica_that_cannot_write_hands_its_campaigns_back_until_it_can(url, monkeypatch):

@@ -13,13 +13,13 @@ NAMES = st.sampled_from("abcdefghijkl")
     st.sets(st.integers(1, 6), min_size=1),
     st.sets(NAMES),
 )
-def test_every_campaign_gets_a_seat_and_the_active_ones_are_shared_evenly(owners, seats, active):
-    after = owners | spread(owners, seats, active)
-    assert set(after.values()) <= seats
-    loads = Counter(dict.fromkeys(seats, 0))
-    loads.update(seat for name, seat in after.items() if name in active)
+def test_each_campaign_gets_an_owner_and_active_ones_are_shared_evenly(owners, replicas, active):
+    after = owners | spread(owners, replicas, active)
+    assert set(after.values()) <= replicas
+    loads = Counter(dict.fromkeys(replicas, 0))
+    loads.update(replica for name, replica in after.items() if name in active)
     assert max(loads.values()) - min(loads.values()) <= 1
-    assert spread(after, seats, active) == {}
+    assert spread(after, replicas, active) == {}
 
 
 def test_a_newcomer_is_given_its_share_and_nothing_else_moves():
@@ -27,5 +27,5 @@ def test_a_newcomer_is_given_its_share_and_nothing_else_moves():
     assert spread(owners, {1, 2, 3}, "abcdef") == {"c": 3, "f": 3}
 
 
-def test_with_no_seat_nothing_moves():
+def test_with_no_replica_nothing_moves():
     assert spread({"a": 1}, set(), "a") == {}

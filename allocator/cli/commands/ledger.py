@@ -23,7 +23,7 @@ def audit(
     ] = None,
     config: ConfigFile = DEFAULT_CONFIG,
 ) -> None:
-    """Refold the ledger and check the rules about money. The daemon may be running."""
+    """Check all recorded spend against the budgets and caps. The daemon may be running."""
     from allocator.cli.config import load_database_url
     from allocator.cli.daemon import run
     from allocator.ledger.sqlite import file_url
@@ -39,7 +39,7 @@ def backup(
     file: Annotated[Path, typer.Argument(help="The file to create.")],
     config: ConfigFile = DEFAULT_CONFIG,
 ) -> None:
-    """Copy one moment of the ledger to a new file. The daemon may be running."""
+    """Copy the ledger of spend and conversions to a new file. The daemon may be running."""
     from allocator.cli.config import load_database_url
     from allocator.cli.daemon import run
     from allocator.ledger.copying import back_up
@@ -91,7 +91,7 @@ def move(
     if target.drivername != "postgresql":
         raise not_postgres
     print(f"Moved {run(copying.move(source, target)):,} events to {place_of(target)}.")
-    print(f"Now set `database` in {config} to it. {place_of(source)} is sealed and cannot spend.")
+    print(f"Now set `database` in {config} to it. {place_of(source)} is retired and cannot spend.")
 
 
 async def _audit(url: "URL") -> bool:

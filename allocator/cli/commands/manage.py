@@ -28,7 +28,7 @@ app = typer.Typer()
 
 
 def _amount(about: str) -> Any:
-    return typer.Option(metavar="AMOUNT", help=about)
+    return typer.Option(metavar="MONEY", help=about)
 
 
 @app.command(rich_help_panel=PANEL)

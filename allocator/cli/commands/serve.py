@@ -21,7 +21,7 @@ def serve(
         ),
     ] = False,
 ) -> None:
-    """Run the daemon until SIGTERM or Ctrl-C. SIGHUP reloads its config file."""
+    """Run your campaigns, with the dashboard and API, until Ctrl-C or SIGTERM."""
     from allocator.cli.daemon import run
 
     if not run(_serve(config, exit_when_done)):

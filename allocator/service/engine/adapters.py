@@ -2,6 +2,7 @@
 
 import asyncio
 from collections.abc import Awaitable, Callable, Collection, Mapping
+from traceback import extract_tb
 from typing import Any, NamedTuple, get_args
 
 import structlog
@@ -106,7 +107,7 @@ class Adapters:
             except (Exception, SystemExit, asyncio.CancelledError) as error:
                 if (task := asyncio.current_task()) and task.cancelling():
                     raise asyncio.CancelledError from error
-                log.exception("an adapter failed, and will be started again", adapter=str(key))
+                _log_crash("an adapter failed, and will be started again", key, error)
                 self._crashes[key] = describe_crash("it", error)
                 await on_crash(key, describe_crash(str(key), error))
             if clock() - started > _LONGEST_RESTART_SECONDS:
@@ -145,7 +146,7 @@ class Adapters:
         except InputError as error:
             raise within(error, *table) from None
         except Exception as error:
-            log.exception("an adapter could not be built", adapter=str(key))
+            _log_crash("an adapter could not be built", key, error)
             self.missing[key] = InputError(describe_crash("setting it up", error), ".".join(table))
         else:
             return adapter
@@ -157,6 +158,12 @@ class Adapters:
             self.channels.add(key.name, self.setups[key].type, adapter)
         else:
             self.sources[key.name] = adapter
+
+
+def _log_crash(event: str, key: AdapterId, error: BaseException) -> None:
+    """Where it happened but not its message, which may quote a secret."""
+    where = [f"{frame.filename}:{frame.lineno}" for frame in extract_tb(error.__traceback__)]
+    log.error(event, adapter=str(key), cause=type(error).__name__, where=where)
 
 
 def _check_channel(channel: Channel) -> None:

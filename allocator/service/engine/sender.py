@@ -19,23 +19,19 @@ tries. `dismiss` ends it at once. Either way, what is unconfirmed stays in the l
 """
 
 import asyncio
-from collections.abc import Awaitable, Callable, Coroutine
+from collections.abc import Coroutine
 from contextlib import suppress
-from functools import partial
 from typing import Any
 
 import structlog
 from msgspec.structs import replace
 
-from allocator.core.campaign import Campaign
-from allocator.core.errors import InputError
 from allocator.core.messages import Position, Report, Stop
 from allocator.core.outbox import Pending
-from allocator.ledger.postgres import FROZEN_SECONDS
-from allocator.ledger.transaction import FencedError, Transaction, UnreadableCampaignError
-from allocator.ports import ChannelError, UnavailableError
+from allocator.ledger.transaction import FencedError
+from allocator.ports import ChannelError
 from allocator.service.commands.adapter_checks import storable
-from allocator.service.commands.intake import channel_source
+from allocator.service.engine.recorder import PATIENCE_SECONDS, RETRY_SECONDS, Recorder
 from allocator.service.engine.route import (
     LONGEST_BACKOFF_SECONDS,
     Calls,
@@ -49,10 +45,6 @@ from allocator.service.engine.route import (
 # An answer within this time is worth waiting for before the next decision.
 PROMPT_SECONDS = 0.25
 FAILURES_BEFORE_SETTING_ASIDE = 3
-# Well short of the silence after which other replicas take a campaign over.
-_TRUSTED_SECONDS = FROZEN_SECONDS / 2
-_LEDGER_RETRY_SECONDS = 0.5
-_STOP_WAITS_FOR_LEDGER_SECONDS = 1.0
 _STOP_WAITS_FOR_THROTTLE_SECONDS = 5.0
 _STOP_TRIES_IN_A_DRAIN = 3
 
@@ -60,8 +52,6 @@ log = structlog.get_logger()
 
 
 class Sender:
-    """`set_aside` is a reason in the ledger that it should lift once its channel has answered."""
-
     def __init__(self, shared: Shared, route: Route, option: str, set_aside: str | None) -> None:
         self.route = route
         self.attached = asyncio.Event()  # set after the first attempt, even one that failed
@@ -73,7 +63,7 @@ class Sender:
         self._option = option
         self._calls = Calls(route, shared.metrics)
         self._clock = asyncio.get_running_loop().time
-        self._own_reasons = {set_aside} if set_aside else set()
+        self._recorder = Recorder(shared, route, option, set_aside)
         self._to_attach: Position | None = None
         self._increments: list[Pending] = []
         self._stop: Pending | None = None
@@ -115,7 +105,7 @@ class Sender:
             self._last_stop = stop
         if self._increments or self._to_attach or is_new_stop:
             self.answered.clear()
-        if self._increments or self._to_attach or (self._own_reasons and not stop):
+        if self._increments or self._to_attach or (self._recorder.reasons and not stop):
             self._start_funding()
         if stop and is_new_stop:
             self._start(self._send_stop(stop))
@@ -145,7 +135,9 @@ class Sender:
 
     async def _fund(self) -> None:
         try:
-            while self._to_attach or self._increments or (self._own_reasons and not self._stop):
+            while (
+                self._to_attach or self._increments or (self._recorder.reasons and not self._stop)
+            ):
                 if (throttled := self._throttled_until - self._clock()) > 0:
                     await asyncio.sleep(throttled)
                 changed = self._changed
@@ -159,8 +151,8 @@ class Sender:
                     await self._back_off(error, self._failures, changed, stop=False)
                 else:
                     self._failures = 0
-                    if self._own_reasons and not self._stop:
-                        await self._set_aside(None)
+                    if self._recorder.reasons and not self._stop:
+                        await self._recorder.set_aside(None)
         except FencedError:
             self._increments, self._to_attach = [], None
         finally:
@@ -187,8 +179,7 @@ class Sender:
         self.attached.set()
 
     async def _deliver(self) -> None:
-        # Answers queue without waiting, so that a tick's answers can share one commit.
-        recording: list[tuple[Callable[[], Awaitable[object]], Awaitable[object]]] = []
+        answers = []
         failure = None
         try:
             for item in list(self._increments):
@@ -197,14 +188,13 @@ class Sender:
                     if item not in self._increments:  # a pause overtook it
                         break
                     self.has_funded, self._stop_taken = True, None
-                    record = partial(self._record, item, await self._send(item))
-                recording.append((record, _begin(record)))
+                    answers.append(self._recorder.queue(item, await self._send(item)))
         except ChannelError as error:
             failure = error
         if not self.is_stopping:
             self.answered.set()
-        for again, attempt in recording:
-            refusal = await self._until_recorded(again, attempt)
+        for answer in answers:
+            refusal = await self._recorder.until_recorded(answer)
             failure = failure or refusal
         if failure:
             raise failure
@@ -214,33 +204,25 @@ class Sender:
 
         It holds the turn, and so lets go of it as soon as there is a stop to send.
         """
-        ledger, name = self._shared.ledger, self.route.campaign
-        while ledger.age(name) > _TRUSTED_SECONDS:
+        while self._recorder.is_stale:
             if self._last_stop:
                 raise ChannelError("it made way for a stop")
-            if not await self._catch_up():
-                await asyncio.sleep(_LEDGER_RETRY_SECONDS)
-        if ledger.database.shared and ledger.fence(name) != self.route.fence:
-            raise FencedError(name)
-
-    async def _catch_up(self) -> bool:
-        ledger, name = self._shared.ledger, self.route.campaign
-        caught_up = ledger.submit(lambda transaction: transaction.follow(name))
-        caught_up.add_done_callback(lambda done: done.cancelled() or done.exception())
-        await asyncio.wait([caught_up], timeout=_STOP_WAITS_FOR_LEDGER_SECONDS)
-        return caught_up.done() and not caught_up.exception()
+            if not await self._recorder.catch_up():
+                await asyncio.sleep(RETRY_SECONDS)
+        self._recorder.check_fence()
 
     # Stopping
 
     async def _send_stop(self, item: Pending) -> None:
-        ledger, failures, last_tries = self._shared.ledger, 0, _STOP_TRIES_IN_A_DRAIN
+        failures, last_tries = 0, _STOP_TRIES_IN_A_DRAIN
         # The channel's wish for a rest came in answer to another call, so it gets only a little.
         if (throttled := self._throttled_until - self._clock()) > 0:
             await asyncio.sleep(min(throttled, _STOP_WAITS_FOR_THROTTLE_SECONDS))
         while self._stop == item:
             changed = self._changed
-            if ledger.age(self.route.campaign) > _TRUSTED_SECONDS and not ledger.failure:
-                await self._catch_up()  # an operator may have resumed it through another replica
+            if self._recorder.is_stale and not self._shared.ledger.failure:
+                # An operator may have resumed it through another replica.
+                await self._recorder.catch_up()
             try:
                 await self._try_stop(item)
             except ChannelError as error:
@@ -252,12 +234,12 @@ class Sender:
                     failures, changed = 1, self._changed
                 await self._back_off(error, failures, changed, stop=True)
             else:
-                if self._own_reasons and not (self._draining or self._to_attach):
+                if self._recorder.reasons and not (self._draining or self._to_attach):
                     with suppress(FencedError):
-                        await self._set_aside(None)
+                        await self._recorder.set_aside(None)
                 return
         # Resumed while the stop was failing: funding lifts what that set aside.
-        if self._own_reasons and not self._stop:
+        if self._recorder.reasons and not self._stop:
             self._start_funding()
 
     async def _try_stop(self, item: Pending) -> None:
@@ -265,12 +247,12 @@ class Sender:
         try:
             if self._stop != item:
                 return
-            record = partial(self._record, item, await self._send(item))
+            answer = self._recorder.queue(item, await self._send(item))
             self.has_funded, self._stop_taken = False, item
         finally:
             self._calls.turn.release()
             self.answered.set()
-        if refusal := await self._until_recorded(record, _begin(record)):
+        if refusal := await self._recorder.until_recorded(answer):
             raise refusal
 
     # Both
@@ -285,44 +267,6 @@ class Sender:
         else:
             self.mark_slow()
         return report
-
-    def _record(self, item: Pending, report: Report | None) -> Awaitable[object]:
-        def confirm(campaign: Campaign, now: float) -> None:
-            option, stop = campaign.option(self._option), isinstance(item.message, Stop)
-            # Confirming one confirms all before it, whose answers may yet need asking for again.
-            if stop or (option.undelivered and option.undelivered[0].number == item.number):
-                campaign.delivered(self._option, item.number, now, stop=stop)
-
-        route = self.route
-        return self._shared.commands.report(
-            route.campaign, self._option, report, channel_source(route.name), route.name, confirm
-        )
-
-    async def _until_recorded(
-        self, record: Callable[[], Awaitable[object]], attempt: Awaitable[object]
-    ) -> ChannelError | None:
-        """Hold on to an answer while the ledger is away: it may carry conversions."""
-        ledger = self._shared.ledger
-        while True:
-            try:
-                await attempt
-            except UnavailableError as error:
-                if ledger.closed:
-                    return ChannelError(str(error))
-                await asyncio.sleep(_LEDGER_RETRY_SECONDS)
-                attempt = _begin(record)
-            except UnreadableCampaignError:
-                # Nothing can be written, but the status should know that the stop was taken.
-                salvaged = ledger.glance().get(self.route.campaign)
-                if salvaged and self._stop_taken:
-                    salvaged.option(self._option).stopped_number = self._stop_taken.number
-                return None
-            except InputError as refusal:
-                return ChannelError(f"its answer was refused: {refusal}")
-            except Exception as error:
-                return ChannelError(f"its answer could not be recorded: {type(error).__name__}")
-            else:
-                return None
 
     async def _back_off(
         self, error: ChannelError, failures: int, changed: asyncio.Event, *, stop: bool
@@ -343,8 +287,8 @@ class Sender:
         persists = failures >= FAILURES_BEFORE_SETTING_ASIDE or wait > LONGEST_BACKOFF_SECONDS
         if persists or is_lasting(error) or (self._to_attach and not stop):
             with suppress(TimeoutError, *([FencedError] if stop else [])):
-                async with asyncio.timeout(_STOP_WAITS_FOR_LEDGER_SECONDS if stop else None):
-                    await self._set_aside(storable(str(error)) or "it keeps failing")
+                async with asyncio.timeout(PATIENCE_SECONDS if stop else None):
+                    await self._recorder.set_aside(storable(str(error)) or "it keeps failing")
         self.attached.set()
         # An edit or a resume cuts short a wait of our own choosing, but not the channel's.
         await asyncio.sleep(self._throttled_until - self._clock())
@@ -355,28 +299,3 @@ class Sender:
     def _cut_waits_short(self) -> None:
         self._changed.set()
         self._changed = asyncio.Event()
-
-    async def _set_aside(self, reason: str | None) -> None:
-        def work(transaction: Transaction) -> None:
-            # Fenced, because a former owner will not be there to lift it.
-            campaign = transaction.driven(self.route.campaign, self.route.fence)
-            # A reason that the channel gave through its host is the channel's to lift.
-            if campaign.option(self._option).set_aside in (None, *self._own_reasons):
-                campaign.set_aside(self._option, reason, transaction.now)
-
-        # Noted first, as a commit that is given up on may still go through.
-        self._own_reasons |= {reason} if reason else set()
-        before = set(self._own_reasons)
-        with suppress(UnreadableCampaignError):
-            await self._shared.ledger.insist(work, [self.route.campaign])
-        self._own_reasons -= before - {reason}
-
-
-def _begin(record: Callable[[], Awaitable[object]]) -> Awaitable[object]:
-    """An answer that is refused before it is queued fails in the same way as one refused later."""
-    try:
-        return record()
-    except Exception as error:
-        failed = asyncio.get_running_loop().create_future()
-        failed.set_exception(error)
-        return failed

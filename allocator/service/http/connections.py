@@ -20,11 +20,11 @@ _LOOK_SECONDS = 1
 _TOO_LARGE = b"HTTP/1.1 431 Request Header Fields Too Large\r\ncontent-length: 0\r\n\r\n"
 
 
-class Connections:
+class HttpConnections:
     """All that are open, and since when each has had no answer: the longest first."""
 
     def __init__(self) -> None:
-        self.since: OrderedDict[Connection, float] = OrderedDict()
+        self.since: OrderedDict[HttpConnection, float] = OrderedDict()
         self._limit = min(MAX_CONNECTIONS, _raise_descriptor_limit() // 2)
 
     def make_room(self) -> None:
@@ -44,8 +44,8 @@ class Connections:
                     connection.drop()
 
 
-class Connection(HttpToolsProtocol):
-    def __init__(self, peers: Connections, **keywords: Any) -> None:
+class HttpConnection(HttpToolsProtocol):
+    def __init__(self, peers: HttpConnections, **keywords: Any) -> None:
         super().__init__(**keywords)
         self._peers = peers
         self._header_bytes = 0

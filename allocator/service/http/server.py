@@ -12,7 +12,7 @@ from starlette.types import ASGIApp
 
 from allocator.core.errors import InputError
 from allocator.service.engine.runner import DRAIN_SECONDS, Runner
-from allocator.service.http.connections import Connection, Connections
+from allocator.service.http.connections import HttpConnection, HttpConnections
 
 _BACKLOG = 2048
 
@@ -37,10 +37,10 @@ def bind(host: str, port: int) -> socket.socket:
 @asynccontextmanager
 async def serving(app: ASGIApp, listener: socket.socket, runner: Runner) -> AsyncIterator[None]:
     """Answer requests until the block ends, then finish those in hand."""
-    connections = Connections()
+    connections = HttpConnections()
     config = uvicorn.Config(
         app,
-        http=cast(type[Connection], partial(Connection, connections)),
+        http=cast(type[HttpConnection], partial(HttpConnection, connections)),
         lifespan="off",
         ws="none",
         log_config=None,

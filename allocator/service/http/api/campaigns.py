@@ -33,7 +33,7 @@ class NewCampaign(CampaignSettings):
     name: Slug
 
 
-class Approval(Settings):
+class ApprovalBody(Settings):
     plan: int | None = Field(
         None, strict=True, description="The plan that was seen. If it has changed since, 409."
     )
@@ -62,7 +62,7 @@ def _optional(name: str) -> Any:
 _CHANGEABLE: dict[str, Any] = {name: _optional(name) for name in CampaignSettings.model_fields}
 _CHANGE = TypeAdapter(create_model("CampaignChange", __base__=Settings, **_CHANGEABLE))
 _NEW = TypeAdapter(NewCampaign)
-_APPROVAL, _STRETCH = TypeAdapter(Approval), TypeAdapter(Stretch)
+_APPROVAL, _STRETCH = TypeAdapter(ApprovalBody), TypeAdapter(Stretch)
 _ONE, _MANY = CampaignStatus, list[CampaignStatus]
 _OPERATE = described(Scope.OPERATE)
 
