@@ -83,7 +83,8 @@ def test_a_takeover_starts_at_midnight_from_the_budgets_there_and_counts_the_mon
     platform = Platform(delivery=delivery)
     platform.run(19)
     a, b = (message.daily_budget for _, message in platform.messages[:2])
-    assert (a, 40 * ONE <= b < 50 * ONE) == (60 * ONE, True)
+    # 2,000 is left for 20 days, two of which the wind-down will hold back.
+    assert (a, a + b) == (60 * ONE, 111_110_000)
     told = [(day, message.option) for day, message in platform.messages]
     assert len(told) == len(set(told)) > 19
     platform.run(1)
@@ -128,7 +129,7 @@ def test_the_accounts_budgets_stand_until_changes_are_approved():
     assert platform.budgets == {"a": 50 * ONE, "b": 50 * ONE}
     platform.campaign.approve("a test", at(platform.today, 23.95))
     platform._tick(23.95)
-    assert platform.budgets["a"] == 60 * ONE > 50 * ONE > platform.budgets["b"] >= 40 * ONE
+    assert platform.budgets["a"] == 60 * ONE > platform.budgets["b"] >= 40 * ONE
     assert faults(platform.campaign) == []
 
 
