@@ -79,7 +79,9 @@ def test_one_campaign_on_both_platforms_counts_the_months_spend_and_keeps_to_its
             0.96 * budget * ONE <= month.billed(servers, APRIL, date(2026, 4, 30)) <= budget * ONE
         )
         assert all(ad.by_day[MAY] for server in servers for ad in server.ads.values())
-        assert eager or not month.pauses(servers)
+        if not eager:
+            assert not month.pauses(servers)
+            assert max(abs(each.size) for each in month.edits(servers)) <= 0.2 + 1e-9
 
     play(scenario, "meta", "google", start=(4, 23, 12), eager=eager)
 

@@ -21,6 +21,10 @@ _ROUTINE_MOVE = 0.015
 # An object that spends little of its budget may start to spend it all.
 _MOST_TIMES_THE_PLAN = 2
 _LONGEST_GAP_DAYS = 30
+# A budget that a cap has cut below this share of its goal goes back at once, not over a week.
+_TOO_FAR_TO_CLIMB = 0.25
+# In so many last days of a period, it is the glide that brings budgets down.
+_GLIDE_DAYS = 7
 
 
 class DailyBudget(NamedTuple):
@@ -78,8 +82,7 @@ class DailyBudget(NamedTuple):
         is_too_low = amount < min(self._minimum(), known.amount)
         if not self._is_a_day_to_run():
             return replace(known, active=False)
-        amount = min(self._minimum(), known.amount) if is_too_low else amount
-        amount = amount if may_change else known.amount
+        amount = amount if may_change and not is_too_low else known.amount
         if is_too_low or self.must_rest():
             return replace(known, amount=amount, active=False)
         # A budget that cannot be cut yet may run on, as `must_rest` watches it, but not start.
@@ -141,7 +144,8 @@ class DailyBudget(NamedTuple):
         amount = min(goal, glide)
         is_new = before is None and not known.active
         jump = self._jump(anchor)
-        if not (is_new or jump > 0):
+        is_stranded = before is not None and base < _TOO_FAR_TO_CLIMB * amount
+        if not (is_new or jump > 0 or is_stranded):
             amount = min(amount, self._round_down(base * (1 + change)))
         if not (is_new or claim.target.campaign_budget or jump < 0):
             amount = max(amount, self._round_up(base * (1 - change)))
@@ -160,7 +164,12 @@ class DailyBudget(NamedTuple):
         if abs(order.spend - anchor) <= _ROUTINE_MOVE * days_money * days:
             return 0
         is_up = order.spend > anchor * (1 + change) ** min(days, _LONGEST_GAP_DAYS)
-        return is_up - (order.spend < anchor * max(0.0, 1 - change) ** days)
+        is_down = order.spend < anchor * max(0.0, 1 - change) ** days
+        if before and before.budget == order.budget:
+            # The plan also swings as a period ends and the next begins, for no such reason.
+            is_up &= before.first == order.first
+            is_down &= spending_days(schedule, order.day, order.last) > _GLIDE_DAYS
+        return is_up - is_down
 
     def _total(self) -> Micros:
         """A total that the platform paces gets every day to its end, and a bare limit only one."""

@@ -23,9 +23,9 @@ from adapters.platform.record import DayPeak, Record
 from allocator.ports import Micros, Schedule
 
 # The glide uses this much of `max_change`, which leaves the rest for days that spend too much.
-_GLIDE_SHARE = 0.85
+_GLIDE_SHARE = 0.9
 # The last day but one may spend this many times the usual with no cut in the evening.
-_BUSY_DAY = 1.3
+_BUSY_DAY = 1.25
 # A total budget has no worst day, so its unreported hours count at this multiple of the plan.
 _TOTAL_PACE = 2
 
@@ -60,7 +60,7 @@ class Claim(NamedTuple):
         is_alike = before and (before.first, before.budget) == (order.first, order.budget)
         return before if before and is_alike else order
 
-    def left(self, until: float, allowance: Micros | None = None) -> Micros:
+    def left(self, until: float) -> Micros:
         """The least that will be left of the period's money at a moment."""
         clock, first = self.clock, self.order.first
         last = clock.day(until - clock.now - 1)
@@ -75,7 +75,7 @@ class Claim(NamedTuple):
                 worst = self.worst_day(day)
                 used += max(0, min(round(worst * share), worst - self.history.spent(day, day)))
             day += ONE_DAY
-        return (self.order.allowance if allowance is None else allowance) - used
+        return self.order.allowance - used
 
     def glide(self, schedule: Schedule, rate: float) -> Micros:
         """The highest budget from which small daily cuts keep each later day within its limit."""
@@ -113,16 +113,15 @@ def share_out(claims: Sequence[Claim], poll_seconds: float) -> list[Limits]:
     next_poll = min(clock.now + poll_seconds, clock.start_of(max(order.last, today) + ONE_DAY))
     left, tonight, soon = (sum(c.left(at) for c in claims) for at in (morning, midnight, next_poll))
     # Shares shift daily, and an option elsewhere may still bill on the share that it had.
-    earlier = [each.earlier_order for each in claims]
-    by_earlier = sum(c.left(morning, o.allowance) for c, o in zip(claims, earlier, strict=True))
+    gained = max(0, sum(c.order.allowance - c.earlier_order.allowance for c in claims))
     worst = [max(1, each.worst_day(today)) for each in claims]
     standing = [max(1, each.worst_at(each.record.known.amount)) for each in claims]
     limits = []
-    for claim, before, peak, own in zip(claims, earlier, worst, standing, strict=True):
+    for claim, peak, own in zip(claims, worst, standing, strict=True):
         cap, factor = claim.order.daily_cap, claim.target.overdelivery
         room = _least(left * peak // sum(worst), cap)
-        raised = _least(room, by_earlier * peak // sum(worst), before.daily_cap)
-        later = _least(tonight * own // sum(standing), cap)
+        raised = _least(room, (left - gained) * peak // sum(worst), claim.earlier_order.daily_cap)
+        later = _least((tonight - gained) * own // sum(standing), cap)
         most, most_raised, most_later = (int(each / factor) for each in (room, raised, later))
         limits.append(Limits(most, most_raised, most_later, peak <= room, soon < 0))
     return limits
