@@ -16,10 +16,10 @@ from adapters.platform.model import (
     FAULT_SECONDS,
     Account,
     AdObject,
+    AdTotals,
     DayRow,
     Platform,
     RefusedError,
-    Totals,
 )
 from adapters.platform.web import printable
 from allocator.ports import ChannelError, Micros
@@ -100,15 +100,15 @@ class GoogleClient(Platform):
             raise ChannelError(f"campaign {object_id} is missing from the platform's answer")
         return rows[0].campaign.status == "ENABLED"
 
-    async def totals(self, ids: Collection[str], since: date, until: date) -> dict[str, Totals]:
+    async def totals(self, ids: Collection[str], since: date, until: date) -> dict[str, AdTotals]:
         rows = await self._reports.read(ids, since, until)
-        return {row.id: row.totals for _, row in rows if row.totals != Totals()}
+        return {row.id: row.totals for _, row in rows if row.totals != AdTotals()}
 
     async def days(self, ids: Collection[str] | None, since: date, until: date) -> list[DayRow]:
         return [row for _, row in await self._reports.read(ids, since, until, "date")]
 
-    async def before_hour(self, hours: Mapping[str, int], day: date) -> dict[str, Totals]:
-        found: dict[str, Totals] = defaultdict(Totals)
+    async def before_hour(self, hours: Mapping[str, int], day: date) -> dict[str, AdTotals]:
+        found: dict[str, AdTotals] = defaultdict(AdTotals)
         for hour, row in await self._reports.read(hours, day, day, "hour"):
             if hour < hours.get(row.id, 0):
                 found[row.id] += row.totals

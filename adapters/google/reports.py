@@ -10,7 +10,7 @@ from msgspec.structs import replace
 
 from adapters.google.campaigns import CampaignFields
 from adapters.google.rest import Camel, Rest
-from adapters.platform.model import DayRow, Totals
+from adapters.platform.model import AdTotals, DayRow
 from adapters.platform.web import printable
 from allocator.ports import Micros
 
@@ -53,7 +53,7 @@ class GoogleReports:
     ) -> list[tuple[int, DayRow]]:
         """Each row with its hour. Cost cannot be split by action, so that takes a second query."""
         segment, action = f"segments.{by}, " if by else "", self._action
-        found: dict[tuple[int, date | None, int], tuple[str, Totals]] = {}
+        found: dict[tuple[int, date | None, int], tuple[str, AdTotals]] = {}
         rows = await self._search(f"{segment}metrics.cost_micros, {_RESULTS}", ids, since, until)
         parts = [(row, self._totals(row, counted=action is None)) for row in rows]
         if action is not None:
@@ -61,7 +61,7 @@ class GoogleReports:
             parts += [(r, self._totals(r)) for r in rows if r.segments.is_action(action)]
         for row, totals in parts:
             key = row.campaign.id, row.segments.day, row.segments.hour
-            found[key] = row.campaign.name, totals + found.get(key, ("", Totals()))[1]
+            found[key] = row.campaign.name, totals + found.get(key, ("", AdTotals()))[1]
         return [
             (hour, DayRow(str(number), printable(name), day or since, totals))
             for (number, day, hour), (name, totals) in found.items()
@@ -85,9 +85,9 @@ class GoogleReports:
         )
         return await self._rest.search(query + (f" AND {among(ids)}" if ids else ""), _ReportRow)
 
-    def _totals(self, row: _ReportRow, *, counted: bool = True) -> Totals:
+    def _totals(self, row: _ReportRow, *, counted: bool = True) -> AdTotals:
         metrics, figure = row.metrics, self._rest.web.figure
-        totals = Totals(
+        totals = AdTotals(
             max(0, metrics.cost_micros),
             figure(metrics.conversions),
             figure(metrics.conversions_value),

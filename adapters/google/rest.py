@@ -7,7 +7,7 @@ import httpx
 from msgspec import Meta, Struct, field
 
 from adapters.google.settings import GoogleSettings
-from adapters.google.sign_in import SignIn
+from adapters.google.sign_in import GoogleSignIn
 from adapters.platform.model import RefusedError
 from adapters.platform.web import Web
 from allocator.ports import ChannelError
@@ -29,7 +29,7 @@ class Camel(Struct, rename="camel"):
     """Google's JSON leaves out zeros, and writes 64-bit integers as strings."""
 
 
-class _Page(Camel, Generic[T]):
+class _SearchPage(Camel, Generic[T]):
     results: list[T] = field(default_factory=list)
     next_page_token: str = ""
 
@@ -63,7 +63,7 @@ class _Status(Camel):
     details: list[_Faults] = field(default_factory=list)
 
 
-class _Failure(Camel):
+class _RestFailure(Camel):
     error: _Status
 
 
@@ -72,14 +72,14 @@ class Rest:
         self.web = web
         self._settings = settings
         self._root = f"{settings.base_url}/{settings.api_version}/customers/{settings.account}"
-        self.sign_in = SignIn(settings, web)
+        self.sign_in = GoogleSignIn(settings, web)
 
     async def search(self, query: str, shape: type[T]) -> list[T]:
         rows: list[T] = []
         body = {"query": query}
         for _ in range(_MOST_PAGES):
             response = await self._call("googleAds:search", body)
-            page = self.web.parse(response, _Page[shape])  # type: ignore[valid-type]
+            page = self.web.parse(response, _SearchPage[shape])  # type: ignore[valid-type]
             rows += page.results
             if not page.next_page_token:
                 return rows
@@ -125,7 +125,7 @@ class Rest:
     def _failure(self, response: httpx.Response) -> ChannelError:
         web, code = self.web, response.status_code
         try:
-            status = web.parse(response, _Failure).error
+            status = web.parse(response, _RestFailure).error
         except ChannelError:
             status = _Status()
         faults = (fault for each in status.details for fault in each.errors)

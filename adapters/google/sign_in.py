@@ -40,7 +40,7 @@ class _ServiceAccountKey(Struct):
     private_key_id: str = ""
 
 
-class SignIn:
+class GoogleSignIn:
     """`seconds_left` is how long the refresh token will last, if Google has said that it ends."""
 
     def __init__(self, settings: GoogleSettings, web: Web) -> None:

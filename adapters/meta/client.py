@@ -17,10 +17,10 @@ from adapters.platform.model import (
     NO_LIMIT,
     Account,
     AdObject,
+    AdTotals,
     DayRow,
     Platform,
     SpendCap,
-    Totals,
 )
 from adapters.platform.web import printable
 from allocator.ports import Micros
@@ -95,7 +95,7 @@ class MetaClient(Platform):
     async def is_active(self, object_id: str) -> bool:
         return (await self._graph.get(object_id, _Switch, fields="id,status")).status == "ACTIVE"
 
-    async def totals(self, ids: Collection[str], since: date, until: date) -> dict[str, Totals]:
+    async def totals(self, ids: Collection[str], since: date, until: date) -> dict[str, AdTotals]:
         return await self._insights.totals(ids, since, until)
 
     async def days(self, ids: Collection[str] | None, since: date, until: date) -> list[DayRow]:
@@ -132,7 +132,7 @@ class MetaClient(Platform):
         oldest, spent = today.replace(year=today.year - 3, day=1), 0
         for since, until in ((oldest, split - ONE_DAY), (split, today)):
             totals = await self._campaign_insights.totals([campaign_id], since, until)
-            spent += totals.get(campaign_id, Totals()).spent
+            spent += totals.get(campaign_id, AdTotals()).spent
         return SpendCap(
             read_cap(cap.spend_cap, account.step),
             spent,

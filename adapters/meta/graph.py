@@ -48,7 +48,7 @@ class _Paging(Struct):
     next: str = ""
 
 
-class _Page(Struct, Generic[T]):
+class _GraphPage(Struct, Generic[T]):
     data: list[T]
     paging: _Paging = msgspec.field(default_factory=_Paging)
 
@@ -61,7 +61,7 @@ class _Error(Struct):
     is_transient: bool = False
 
 
-class _Failure(Struct):
+class _GraphFailure(Struct):
     error: _Error
 
 
@@ -111,7 +111,7 @@ class Graph:
         params["limit"] = _PAGE_SIZE
         for _ in range(_MOST_PAGES):
             try:
-                page = await self.get(path, _Page[shape], **params)  # type: ignore[valid-type]
+                page = await self.get(path, _GraphPage[shape], **params)  # type: ignore[valid-type]
             except TooMuchDataError:
                 # A report asks for fewer days instead, which is its caller's to do.
                 if "time_range" in params or params["limit"] <= _SMALLEST_PAGE:
@@ -154,7 +154,7 @@ class Graph:
     def _failure(self, response: httpx.Response) -> ChannelError:
         web = self.web
         try:
-            error = web.parse(response, _Failure).error
+            error = web.parse(response, _GraphFailure).error
         except ChannelError:
             error = _Error(message=f"HTTP {response.status_code}", is_transient=True)
         kind = error.code, error.error_subcode

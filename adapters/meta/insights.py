@@ -9,7 +9,7 @@ from msgspec import Struct
 
 from adapters.meta.graph import Graph, TooMuchDataError
 from adapters.platform.clock import ONE_DAY
-from adapters.platform.model import DayRow, Totals
+from adapters.platform.model import AdTotals, DayRow
 from adapters.platform.web import printable
 from allocator.ports import Micros
 
@@ -59,10 +59,10 @@ class Insights:
     async def days(self, ids: Collection[str] | None, since: date, until: date) -> list[DayRow]:
         return [self._row(each) for each in await self._read(ids, since, until, by_day=True)]
 
-    async def totals(self, ids: Collection[str], since: date, until: date) -> dict[str, Totals]:
-        found: dict[str, Totals] = {}
+    async def totals(self, ids: Collection[str], since: date, until: date) -> dict[str, AdTotals]:
+        found: dict[str, AdTotals] = {}
         for row in map(self._row, await self._read(ids, since, until, by_day=False)):
-            found[row.id] = found.get(row.id, Totals()) + row.totals
+            found[row.id] = found.get(row.id, AdTotals()) + row.totals
         return found
 
     async def actions(self, since: date, until: date) -> dict[str, Micros]:
@@ -118,7 +118,7 @@ class Insights:
             getattr(row, f"{self._level}_id"),
             printable(getattr(row, f"{self._level}_name")),
             row.date_start,
-            Totals(figure(row.spend), figure(count), figure(value)),
+            AdTotals(figure(row.spend), figure(count), figure(value)),
         )
 
 

@@ -9,7 +9,7 @@ from adapters.platform.model import Account, Platform, RefusedError
 from adapters.platform.rate_limit import RateLimit
 from adapters.platform.record import Record
 from adapters.platform.settings import PlatformSettings
-from adapters.platform.turns import Turns
+from adapters.platform.turns import CallTurns
 from allocator.ports import ChannelError, Host, InputError
 
 
@@ -19,7 +19,7 @@ class ChannelContext:
     host: Host
     platform: Platform
     limit: RateLimit
-    turns: Turns = field(default_factory=Turns)
+    turns: CallTurns = field(default_factory=CallTurns)
 
     def clock(self, account: Account) -> AccountClock:
         return AccountClock(self.host.now(), account.timezone, self.settings.reporting_lag)

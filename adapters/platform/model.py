@@ -81,19 +81,19 @@ class AdObject(Struct, frozen=True):
     by_day: "AdObject | None" = None
 
 
-class Totals(Struct, frozen=True):
+class AdTotals(Struct, frozen=True):
     spent: Micros = 0
     conversions: Micros = 0
     value: Micros = 0
 
-    def __add__(self, other: "Totals") -> "Totals":
-        return Totals(
+    def __add__(self, other: "AdTotals") -> "AdTotals":
+        return AdTotals(
             self.spent + other.spent, self.conversions + other.conversions, self.value + other.value
         )
 
-    def beyond(self, other: "Totals") -> "Totals":
+    def beyond(self, other: "AdTotals") -> "AdTotals":
         """What is left of each figure once the other's is taken off, but never less than zero."""
-        return Totals(
+        return AdTotals(
             max(0, self.spent - other.spent),
             max(0, self.conversions - other.conversions),
             max(0, self.value - other.value),
@@ -104,7 +104,7 @@ class DayRow(NamedTuple):
     id: str
     name: str
     day: date
-    totals: Totals
+    totals: AdTotals
 
 
 class SpendCap(NamedTuple):
@@ -139,12 +139,12 @@ class Platform(Protocol):
     async def is_active(self, object_id: str) -> bool:
         """In one call, which needs nothing else to have been read."""
 
-    async def totals(self, ids: Collection[str], since: date, until: date) -> dict[str, Totals]:
+    async def totals(self, ids: Collection[str], since: date, until: date) -> dict[str, AdTotals]:
         """An object with nothing to report is left out."""
 
     async def days(self, ids: Collection[str] | None, since: date, until: date) -> list[DayRow]: ...
 
-    async def before_hour(self, hours: Mapping[str, int], day: date) -> dict[str, Totals]:
+    async def before_hour(self, hours: Mapping[str, int], day: date) -> dict[str, AdTotals]:
         """What each object's clicks brought before its hour of the day, if `dates_by_click`."""
         return {}
 

@@ -13,7 +13,7 @@ from msgspec.structs import replace
 
 from adapters.platform.clock import DAY_SECONDS, ONE_DAY, AccountClock
 from adapters.platform.daily.history import DailyHistory
-from adapters.platform.model import Controls, Totals
+from adapters.platform.model import AdTotals, Controls
 from allocator.ports import ONE, Micros
 
 # How long after it was sent a write with no answer may still take effect.
@@ -34,14 +34,14 @@ class ReportedTotals(Struct, frozen=True):
     # Spent before `since`.
     earlier: Micros = 0
     # From `since` until now, and until the end of `settled_day`.
-    recent: Totals = Totals()
+    recent: AdTotals = AdTotals()
     settled: Micros = 0
     # The part of `earlier` that is too old to change, and so is read only once.
     archived: Micros | None = None
     # The two days before `since`.
-    lead_up: Totals = Totals()
+    lead_up: AdTotals = AdTotals()
     # What clicks from before the takeover have brought on its day, where the platform can tell.
-    before_start: Totals | None = None
+    before_start: AdTotals | None = None
 
 
 class DayPeak(Struct):
@@ -57,13 +57,13 @@ class Record(Struct):
     known: Controls
     figures: ReportedTotals
     # What the ledger already had when this takeover began.
-    carried: Totals = Totals()
+    carried: AdTotals = AdTotals()
     # The part of `figures.recent` from before the takeover, or None until that is complete.
-    baseline: Totals | None = None
+    baseline: AdTotals | None = None
     started_at: float | None = None
     # Later conversions that are put down to earlier clicks, and those of them that came before
     # we had spent anything.
-    inherited: Totals = Totals()
+    inherited: AdTotals = AdTotals()
     unearned: Micros = 0
     # When it was last seen running before the takeover.
     busy_at: float | None = None
@@ -110,7 +110,7 @@ class Record(Struct):
         return self.baseline is not None
 
     @property
-    def ours(self) -> Totals:
+    def ours(self) -> AdTotals:
         if self.daily:
             return self.carried + self.daily.since_takeover()
         if self.baseline is None:
@@ -231,7 +231,7 @@ class Record(Struct):
             rate = _PLAUSIBLE_GAIN * before.conversions / max(before.spent, 1)
             excess = new.conversions - -(-round(rate * new.spent) // ONE) * ONE
             count = min(new.conversions, max(self.unearned, min(before.conversions, excess)))
-            self.inherited = Totals(0, count, new.value * count // max(new.conversions, 1))
+            self.inherited = AdTotals(0, count, new.value * count // max(new.conversions, 1))
 
     def _keep_days(self, clock: AccountClock) -> None:
         """Note the present controls against today, and against any days that passed unseen."""

@@ -11,7 +11,7 @@ from adapters.platform.context import ChannelContext
 from adapters.platform.daily.driver import DailyDriver, is_planned
 from adapters.platform.daily.history import DailyHistory
 from adapters.platform.driver import OptionDriver
-from adapters.platform.model import Account, AdObject, Totals
+from adapters.platform.model import Account, AdObject, AdTotals
 from adapters.platform.record import DayPeak, Record, ReportedTotals
 from allocator.ports import ChannelError, InputError, Position
 
@@ -62,7 +62,7 @@ class Takeover:
         account, target = await self._fit(position, busy)
         clock, controls = self._context.clock(account), DailyDriver.view(target).controls
         none = ReportedTotals(clock.day(), clock.settled_day)
-        record = Record("", "", controls, none, baseline=Totals(), daily=DailyHistory())
+        record = Record("", "", controls, none, baseline=AdTotals(), daily=DailyHistory())
         driver = DailyDriver(self._context, account, position, target, record)
         driver.owns = False
         return self._begin(driver)
@@ -83,7 +83,7 @@ class Takeover:
     def _begin(self, driver: D) -> D:
         record, position = driver.record, driver.position
         record.campaign, record.option = position.campaign, position.option
-        record.carried = Totals(
+        record.carried = AdTotals(
             position.spent_total, position.conversions_total, position.value_total
         )
         record.observe(driver.target.controls, driver.clock)

@@ -16,7 +16,7 @@ T = TypeVar("T")
 _WRITE_SECONDS = 5
 
 
-class Turns:
+class CallTurns:
     def __init__(self) -> None:
         self._lock = asyncio.Lock()
         self._stops = 0

@@ -5,7 +5,7 @@ from collections.abc import Collection, Mapping
 from datetime import date, datetime, timedelta
 
 from adapters.platform.clock import ONE_DAY, AccountClock
-from adapters.platform.model import HISTORY_DAYS, RESTATED_DAYS, Platform, Totals
+from adapters.platform.model import HISTORY_DAYS, RESTATED_DAYS, AdTotals, Platform
 from adapters.platform.record import Record, ReportedTotals
 
 _LEAD_UP = timedelta(days=2)
@@ -27,10 +27,10 @@ async def read_totals(
 async def _read_group(
     platform: Platform, records: Mapping[str, Record], since: date, clock: AccountClock
 ) -> dict[str, ReportedTotals]:
-    async def totals(ids: Collection[str], first: date, last: date) -> dict[str, Totals]:
+    async def totals(ids: Collection[str], first: date, last: date) -> dict[str, AdTotals]:
         return await platform.totals(ids, first, last) if ids and first <= last else {}
 
-    today, settled_day, none = clock.day(), clock.settled_day, Totals()
+    today, settled_day, none = clock.day(), clock.settled_day, AdTotals()
     oldest, changing = today - timedelta(HISTORY_DAYS), since - timedelta(RESTATED_DAYS)
     kept = {
         key: each.figures

@@ -1,4 +1,4 @@
-"""Turns the money that a plan wants spent today into the amount to write. Pure."""
+"""CallTurns the money that a plan wants spent today into the amount to write. Pure."""
 
 import math
 from datetime import date

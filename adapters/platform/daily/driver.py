@@ -15,7 +15,7 @@ from adapters.platform.daily.budget import DailyBudget
 from adapters.platform.daily.claim import Claim, Limits, share_out
 from adapters.platform.daily.history import DailyHistory, DailyOrder
 from adapters.platform.driver import OptionDriver
-from adapters.platform.model import HISTORY_DAYS, AdObject, Controls, Platform, Totals
+from adapters.platform.model import HISTORY_DAYS, AdObject, AdTotals, Controls, Platform
 from allocator.ports import DayTotals, Increment, Micros, Position, Schedule
 
 # Within this much of its plan, there is nothing to warn of.
@@ -130,7 +130,7 @@ class DailyDriver(OptionDriver):
         seen = self.target.controls
         history.note_budget(replace(seen, active=seen.active and not self.target.idle), self.clock)
 
-    def take_days(self, rows: Mapping[date, Totals], since: date) -> bool:
+    def take_days(self, rows: Mapping[date, AdTotals], since: date) -> bool:
         """False if the reports have lost its spend wholesale, as an empty reply does."""
         history, record, clock = self.history, self.record, self.clock
         if history.is_empty_reply(rows, since):
@@ -199,7 +199,7 @@ class DailyDriver(OptionDriver):
             found[day] = DayTotals(day, each.spent, count, value)
         return found
 
-    def _as_billed(self, day: date, served: Totals) -> Totals:
+    def _as_billed(self, day: date, served: AdTotals) -> AdTotals:
         """What is served past a day's limit is credited, though no report shows that."""
         claim, start = self.claim, self.history.taken_over_on
         is_known = (
@@ -233,7 +233,7 @@ async def read_days(platform: Platform, drivers: Sequence[DailyDriver]) -> list[
     missing = []
     for since, group in groups.items():
         today = group[0].clock.day()
-        rows: dict[str, dict[date, Totals]] = defaultdict(dict)
+        rows: dict[str, dict[date, AdTotals]] = defaultdict(dict)
         for row in await platform.days({each.target.id for each in group}, since, today):
             rows[row.id][row.day] = row.totals
         # A total budget bounds all that the object ever spent.
@@ -242,6 +242,6 @@ async def read_days(platform: Platform, drivers: Sequence[DailyDriver]) -> list[
             oldest, ids = today - timedelta(HISTORY_DAYS), {each.target.id for each in totals}
             older = await platform.totals(ids, oldest, since - ONE_DAY)
             for driver in totals:
-                driver.history.older_spend = older.get(driver.target.id, Totals()).spent
+                driver.history.older_spend = older.get(driver.target.id, AdTotals()).spent
         missing += [each for each in group if not each.take_days(rows[each.target.id], since)]
     return missing

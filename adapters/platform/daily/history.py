@@ -7,7 +7,7 @@ from msgspec import Struct
 from msgspec.structs import replace
 
 from adapters.platform.clock import ONE_DAY, AccountClock
-from adapters.platform.model import RESTATED_DAYS, Controls, Totals
+from adapters.platform.model import RESTATED_DAYS, AdTotals, Controls
 from allocator.ports import ONE, Micros
 
 PRIOR_DAYS = 90
@@ -63,14 +63,14 @@ class DailyHistory(Struct):
     `previous` is the last order that was decided. `rests_on` is a day that it sits out.
     """
 
-    days: dict[date, Totals] = {}
+    days: dict[date, AdTotals] = {}
     read_at: float | None = None
     reviewed_on: date | None = None
     budgets: dict[date, Micros] = {}
     usual_rate: float = 1.0
     taken_over_on: date | None = None
     older_spend: Micros = 0
-    older_ours: Totals = Totals()
+    older_ours: AdTotals = AdTotals()
     order: DailyOrder | None = None
     previous: DailyOrder | None = None
     rests_on: date | None = None
@@ -84,17 +84,17 @@ class DailyHistory(Struct):
         last_read = clock.day(self.read_at - clock.now)
         return min(today - timedelta(back), last_read - timedelta(_DAYS_POLLED))
 
-    def is_empty_reply(self, rows: Mapping[date, Totals], since: date) -> bool:
+    def is_empty_reply(self, rows: Mapping[date, AdTotals], since: date) -> bool:
         return not rows and any(each.spent for day, each in self.days.items() if day >= since)
 
-    def has_lost_conversions(self, rows: Mapping[date, Totals]) -> bool:
+    def has_lost_conversions(self, rows: Mapping[date, AdTotals]) -> bool:
         """One conversion can be taken back. Several that all go at once are being withheld."""
         known = sum(self.days[day].conversions for day in rows if day in self.days)
         return known > ONE and not any(each.conversions for each in rows.values())
 
-    def take(self, rows: Mapping[date, Totals], clock: AccountClock, *, withheld: bool) -> None:
+    def take(self, rows: Mapping[date, AdTotals], clock: AccountClock, *, withheld: bool) -> None:
         for day, totals in rows.items():
-            old = self.days.get(day, Totals())
+            old = self.days.get(day, AdTotals())
             self.days[day] = replace(old, spent=totals.spent) if withheld else totals
         self.read_at, self.reviewed_on = clock.now, clock.day()
 
@@ -119,7 +119,7 @@ class DailyHistory(Struct):
     def spent(self, first: date, last: date) -> Micros:
         return sum(each.spent for day, each in self.days.items() if first <= day <= last)
 
-    def since_takeover(self) -> Totals:
+    def since_takeover(self) -> AdTotals:
         first = self._first_day_of_ours() or date.max
         return sum((each for day, each in self.days.items() if day >= first), self.older_ours)
 
