@@ -41,7 +41,8 @@ class OptionCalendar(Struct, omit_defaults=True):
 
     `given` is what its last planned day authorized. `carried` is what it held unspent at the last
     midnight. `informed` says that its channel has had an increment
-    since the plan was made and since it was last stopped.
+    since the plan was made and since it was last stopped. `read_through` is the latest day that
+    its channel has given figures for.
     """
 
     joined_at: float
@@ -54,6 +55,7 @@ class OptionCalendar(Struct, omit_defaults=True):
     funded_at: float | None = None
     latest: events.Authorized | None = None
     account_budget: Micros | None = None
+    read_through: date | None = None
 
 
 class Option(Struct, omit_defaults=True):
@@ -242,6 +244,9 @@ class Option(Struct, omit_defaults=True):
             self.reported_value = report.value_total
         if self.calendar and report.daily_budget is not None:
             self.calendar.account_budget = report.daily_budget
+        if self.calendar and report.days:
+            known = self.calendar.read_through or date.min
+            self.calendar.read_through = max(known, *(each.day for each in report.days))
         if self.calendar and (dated := report.period):
             self.spent_before_today = self.day_base = self.spent - dated.spent_today
             self.calendar.period.base = self.spent - dated.spent

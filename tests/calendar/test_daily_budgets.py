@@ -31,7 +31,7 @@ class Platform:
         opened = Configured(at(self.today, 15), "uid", terms, "a test")
         self.campaign = Campaign.open("leads", opened, find_policy)
         self.budgets, self.messages = {"a": 50 * ONE, "b": 50 * ONE}, []
-        self.capacity = {}
+        self.capacity, self.unreachable = {}, set()
         self.days = {name: {} for name in self.budgets}
         self.spent = dict.fromkeys(self.budgets, 0)
         for back in range(30, 0, -1):
@@ -61,6 +61,8 @@ class Platform:
 
     def _report(self, hour):
         for name, days in self.days.items():
+            if name in self.unreachable:
+                continue
             report = Report(
                 self.spent[name], days=(*days.values(),), daily_budget=self.budgets[name]
             )
@@ -70,6 +72,8 @@ class Platform:
         now = at(self.today, hour)
         authorized = self.campaign.tick(now)
         for name, option in self.campaign.state.options.items():
+            if name in self.unreachable:
+                continue
             for number, message in outbox.pending(self.campaign, option):
                 stop = isinstance(message, Stop)
                 self.messages.append((self.today, message))
@@ -169,3 +173,11 @@ def test_a_preview_plans_only_once_every_ad_set_has_been_read():
     assert plans[0] is None
     assert plans[1].options["a"].budget == plans[1].options["b"].budget
     assert plans[1].options["a"].reason.startswith("First cut 89% to fit the day's money. ")
+
+
+def test_an_account_that_cannot_be_reached_is_taken_to_spend_on():
+    platform = Platform()
+    platform.run(3)
+    platform.unreachable.add("a")
+    platform.run(17)
+    assert 3100 * 0.97 <= platform.bill(3) <= 3100 * 1.01

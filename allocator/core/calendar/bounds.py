@@ -33,6 +33,9 @@ def bounds(state: State, option: Option, recent_spend: Sequence[Micros]) -> Boun
         if not pacing.is_shadow(state):
             standing = calendar.account_budget
             return Bounds(standing, standing, "It keeps its own budget until it is taken over.")
+    if calendar and (standing := calendar.account_budget) and pacing.unread_days(state, option):
+        unread = f"Its account was last read on {calendar.read_through}, and is taken to run on."
+        return Bounds(standing, standing, unread)
     limits = [terms.daily_cap]
     if terms.cap is not None:
         before = option.committed - option.authorized_today

@@ -8,7 +8,7 @@ from collections.abc import Mapping
 from datetime import date
 
 from allocator.core import events
-from allocator.core.calendar import dates
+from allocator.core.calendar import dates, pacing
 from allocator.core.calendar.bounds import Bounds
 from allocator.core.money import Micros
 from allocator.core.state import State
@@ -24,6 +24,8 @@ _DAYS_HELD_BACK = 2
 
 def even_share(state: State, period: events.PeriodSet, left: Micros, days_left: int) -> Micros:
     """Today's part of what the period has left."""
+    if any(pacing.unread_days(state, option) for option in state.options.values()):
+        return left // days_left  # what cannot be reached cannot be wound down either
     platforms = sum(o.terms.paces_itself for o in state.options.values()) / len(state.options)
     held_back = platforms * min(_DAYS_HELD_BACK, period.whole_days / 10)
     days = max(days_left - held_back, min(days_left, WIND_DOWN_DAYS - 0.5))

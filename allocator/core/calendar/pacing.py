@@ -7,7 +7,7 @@ usual rate. What a day cannot catch up on goes back into the rest of the period.
 
 from typing import NamedTuple
 
-from allocator.core.calendar.dates import DAY_SECONDS
+from allocator.core.calendar.dates import DAY_SECONDS, ONE_DAY
 from allocator.core.money import Micros
 from allocator.core.state import Option, State
 
@@ -49,9 +49,20 @@ def left_this_morning(state: State) -> Micros:
     for option in state.options.values():
         if option.calendar and option.terms.paces_itself:
             used += option.day_base - option.calendar.period.base
+            used += unread_days(state, option) * (option.calendar.account_budget or 0)
         else:
             used += max(0, option.used_in_period - option.authorized_today)
     return max(0, state.budget - used)
+
+
+def unread_days(state: State, option: Option) -> int:
+    """The period's whole days, before today, on which a daily budget ran and was not reported."""
+    read = option.calendar.read_through if option.calendar else None
+    if not (read and state.day and state.period and option.terms.paces_itself):
+        return 0
+    if option.stop_confirmed:
+        return 0
+    return max(0, (state.day - max(read + ONE_DAY, state.period.first)).days)
 
 
 def awaits_takeover(state: State, option: Option) -> bool:

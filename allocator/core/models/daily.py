@@ -127,7 +127,8 @@ class DailyResults(Struct, omit_defaults=True):
         found = {each.day: _result(each, (prior[-1].day - each.day).days) for each in prior}
         joined = dates.local_date(option.calendar.joined_at, zone) if option.calendar else today
         own = self.of(option)
-        unspent = {day: DayTotals(day, 0, 0) for day in own.budgets}
+        # A channel that gives dates has a row for every day that it has read, spend or no spend.
+        unspent = {} if own.dated else {day: DayTotals(day, 0, 0) for day in own.budgets}
         for each in (unspent | own.days).values():
             # Before the campaign, no count means that nobody was counting, not that none came.
             is_counted = each.conversions is not None or each.day > joined or not own.dated
