@@ -1,4 +1,18 @@
-"""A search for counterexamples to the worst-case bound in docs/adaptive.md."""
+"""A search for counterexamples to `adaptive`'s worst-case bound.
+
+Let the water level H be the highest level that every option's stash has reached at some time. With
+costs that never fall, one increment δ a tick, no `expected_delay`, and a channel that says at once
+where each conversion fell, whatever the estimates or a prior say:
+
+    cost ≤ 4·(OPT + k·C*) + (S + k)·δ
+
+Proof. A stash is never above its option's next cost, and costs never fall, so H is at most the next
+cost of every option. Only a stash of at most 4·H is funded, so a conversion costs at most 4·H + δ,
+for the H of its last increment. Pair each of the first S conversions bought that the optimum does
+not buy with one that only the optimum buys. That one was still unbought, so it costs at least H.
+Hence the S cost at most 4·OPT + S·δ. Until the end one of the optimum's conversions is unbought, so
+H ≤ C*, and the rest of each option's money is at most 4·C* + δ.
+"""
 
 from hypothesis import given, settings, target
 from hypothesis import strategies as st

@@ -1,4 +1,4 @@
-"""The thesis's claims, and the places where they fail as printed. See docs/algorithm.md."""
+"""The thesis's claims, and the places where they fail as printed. See docs/policies.md."""
 
 from fractions import Fraction
 from math import log, sqrt

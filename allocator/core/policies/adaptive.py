@@ -1,4 +1,13 @@
-"""Funds the option whose next conversion could plausibly be cheapest."""
+"""Funds the option whose next conversion could plausibly be cheapest.
+
+An option is ranked by its log cost less √(v·ln(1 + v·r)), where v is the variance of that log and
+r its even share of the conversions still to buy. So it explores less as the end nears. Money in
+flight is not evidence yet, but counts as using the audience up, which spreads a tick's increments.
+
+If the favourite's stash is over γ times the water level, the increment goes instead to the option
+that holds the level down. γ falls toward 1, which is BalGreedy's rule, as costs prove regular.
+Nothing is drawn at random, so a restart makes the same next decision.
+"""
 
 from math import exp, log1p, sqrt
 from typing import ClassVar

@@ -1,5 +1,9 @@
 """Stopping in time: not paying again for conversions that are already on their way.
 
+Money in flight is expected to convert at the recent rate, and a campaign waits once what it has
+seen and expects covers the target. That trades time for money: the last conversion is heard of
+about `expected_delay` × ln(conversions on their way) after spending stops.
+
 It reads only campaign-wide sums, so it works with any policy and at any number of options.
 """
 
