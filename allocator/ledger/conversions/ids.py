@@ -2,7 +2,7 @@
 
 import json
 from collections import Counter
-from collections.abc import Collection, Iterable, Iterator
+from collections.abc import Collection, Iterable, Iterator, Set
 from typing import Any
 
 import msgspec
@@ -18,6 +18,7 @@ from allocator.ledger.tables import conversions, deliveries
 _PAGE = 1000
 _WAITING = conversions.c.reason.is_not(None)
 _UNTAGGED = Standing.UNTAGGED.value
+_NULL = (None,)
 _read_details = msgspec.json.Decoder(Details).decode
 
 
@@ -47,6 +48,11 @@ class ConversionIds:
         if conversion_id not in self._stored:
             self.fetch([conversion_id])
         return self._changed.get(conversion_id) or self._stored[conversion_id]
+
+    def are_unknown(self, ids: Set[str]) -> bool:
+        if not self._stored.keys() >= ids:
+            self.fetch(ids - self._stored.keys())
+        return self._changed.keys().isdisjoint(ids) and not any(map(self._stored.get, ids))
 
     def put(self, entry: Entry) -> None:
         """Add or replace an entry whose id has been looked up."""
@@ -96,9 +102,10 @@ def _entry(*row: Any) -> Entry:
 
 
 def _row(entry: Entry) -> tuple[object, ...]:
+    if entry.details is NO_DETAILS and entry.hints is None:
+        return astuple(entry)[:-1] + _NULL
     hints = None if entry.hints is None else json.dumps(entry.hints)
-    details = None if entry.details is NO_DETAILS else _written(entry.details)
-    return (*astuple(entry)[:-3], hints, entry.tag, details)
+    return (*astuple(entry)[:-3], hints, entry.tag, _written(entry.details))
 
 
 def _written(details: Details) -> str | None:

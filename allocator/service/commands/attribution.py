@@ -30,14 +30,6 @@ class Attribution:
         pairs = [pair for pair in (*found.pairs, *found.guesses) if all(pair)]
         return self._as_written(pairs) or self._by_platform_id(found) or self._loosely(pairs)
 
-    def option(self, campaign: str, name: str) -> Option:
-        """By its name, or else ignoring the outer spaces that an older campaign's may have."""
-        named = self._transaction.campaign(campaign)
-        if name not in (options := named.state.options):
-            fitting = [each for each in options if each.strip() == name.strip()]
-            name = fitting[0] if len(fitting) == 1 else name
-        return named.option(name)
-
     def _as_written(self, pairs: list[Place]) -> Place | None:
         for campaign, option in pairs:
             if (named := self._transaction.find(campaign)) and option in named.state.options:
@@ -78,6 +70,14 @@ class Attribution:
                     own = campaign.state.terms.options.get(option)
                     if own and own.channel == name:
                         yield campaign, option
+
+
+def find_option(campaign: Campaign, name: str) -> Option:
+    """By its name, or else ignoring the outer spaces that an older campaign's may have."""
+    if name not in (options := campaign.state.options):
+        fitting = [each for each in options if each.strip() == name.strip()]
+        name = fitting[0] if len(fitting) == 1 else name
+    return campaign.option(name)
 
 
 def tag_of(found: Tags) -> str:

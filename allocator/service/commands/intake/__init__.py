@@ -4,6 +4,7 @@
 """
 
 from collections.abc import Sequence
+from functools import cache
 from hashlib import sha256
 from typing import assert_never
 
@@ -23,7 +24,7 @@ from allocator.core.news import (
 from allocator.ledger.conversions import tags
 from allocator.ledger.conversions.entry import NO_DETAILS, Entry, Standing, particulars
 from allocator.ledger.transaction import Transaction
-from allocator.service.commands.attribution import Attribution, Place, tag_of
+from allocator.service.commands.attribution import Attribution, Place, find_option, tag_of
 from allocator.service.commands.intake.sales import Outcome, Sales
 from allocator.service.config.channels import Channels
 
@@ -51,16 +52,13 @@ class Intake:
 
     def count_all(self, conversions: Sequence[Conversion]) -> list[Outcome]:
         """One fault refuses the lot, before anything counts."""
+        if self._are_all_new_and_sound(conversions):
+            return self._sales.count_unknown(conversions)
         earlier: dict[str, Conversion] = {}
-        options: dict[Place, str] = {}
-        count, count_unknown = self._sales.count, self._sales.count_unknown
-        checked = []
-        for index, new in enumerate(conversions):
+        countable, checked = cache(self.countable), []
+        for index, told in enumerate(conversions):
             try:
-                if (option := options.get(place := (new.campaign, new.option))) is None:
-                    option = options[place] = self.countable(*place)
-                if option != new.option:
-                    new = replace(new, option=option)
+                new = replace(told, option=countable(told.campaign, told.option))
                 known = earlier.get(new.id) or self._sales.find(new.id)
                 if known and known.campaign and _contradicts(known, new):
                     raise ConflictError(f"{new.id!r} is known with other content", "id")
@@ -69,8 +67,19 @@ class Intake:
                 prefix = f"{index}." if len(conversions) > 1 else ""
                 raise kind(error.message, f"{prefix}{error.field}") from None
             earlier[new.id] = new
-            checked.append((count if known else count_unknown, new))
-        return [step(new) for step, new in checked]
+            checked.append(new)
+        return list(map(self._sales.count, checked))
+
+    def _are_all_new_and_sound(self, conversions: Sequence[Conversion]) -> bool:
+        """The usual batch, which can be checked as a whole."""
+        ids = {each.id for each in conversions}
+        if len(ids) < len(conversions) or not self._ids.are_unknown(ids):
+            return False
+        places = {(each.campaign, each.option) for each in conversions}
+        try:
+            return all(self.countable(campaign, option) == option for campaign, option in places)
+        except InputError:
+            return False
 
     def retract(self, conversion_id: str) -> Outcome:
         entry = self._known(conversion_id)
@@ -100,7 +109,7 @@ class Intake:
 
     def countable(self, campaign: str, option: str) -> str:
         """The option's own name, if this sender's conversions may count for it."""
-        found = Attribution(self._transaction, self._channels).option(campaign, option)
+        found = find_option(self._transaction.campaign(campaign), option)
         channel = self._channels.get(name := found.terms.channel)
         if channel and channel.counts_conversions and self._source != channel_source(name):
             raise _CountedByChannelError(

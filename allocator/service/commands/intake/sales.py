@@ -1,5 +1,6 @@
 """Keeps a conversion's entry and its campaign's books in step, whatever order news comes in."""
 
+from collections.abc import Sequence
 from datetime import UTC, datetime
 from enum import StrEnum
 
@@ -49,7 +50,7 @@ class Sales:
     def count(self, new: Conversion) -> Outcome:
         known = self.find(new.id)
         if known is None:
-            return self.count_unknown(new)
+            return self.count_unknown([new])[0]
         details = replace(known.details, **particulars(new))
         if known.standing in (Standing.COUNTED, Standing.RETRACTED):
             # A lead that becomes a sale, or a sale from before values were kept, gains its value.
@@ -59,32 +60,38 @@ class Sales:
         if details.is_refunded:
             return self.retract(known.id)
         carried = particulars(details) | {"value": details.net_value}
-        return self._book(replace(new, id=known.id, **carried), details)
-
-    def count_unknown(self, new: Conversion) -> Outcome:
-        """For an id that `find` has just failed to find."""
-        carried = particulars(new)
-        return self._book(new, Details(**carried) if carried else NO_DETAILS)
-
-    def _book(self, new: Conversion, details: Details) -> Outcome:
-        event = self._transaction.campaign(new.campaign).convert(new, self._source, self._now)
-        if event.value is not None:
-            details = replace(details, booked=event.value, worth=event.worth)
-        self._ids.put(
-            Entry(
-                new.id,
-                _COUNTED,
-                self._source,
-                self._now,
-                count=new.count,
-                campaign=new.campaign,
-                option=new.option,
-                occurred_at=new.occurred_at,
-                clicked_at=new.clicked_at,
-                details=details,
-            )
-        )
+        self._book([replace(new, id=known.id, **carried)], details)
         return Outcome.COUNTED
+
+    def count_unknown(self, batch: Sequence[Conversion]) -> list[Outcome]:
+        """For distinct ids that the ledger has been asked about and has never seen."""
+        self._book(batch, NO_DETAILS)
+        return [Outcome.COUNTED] * len(batch)
+
+    def _book(self, batch: Sequence[Conversion], earlier: Details) -> None:
+        source, now, put = self._source, self._now, self._ids.put
+        campaigns = {name: self._transaction.campaign(name) for name in {c.campaign for c in batch}}
+        for new in batch:
+            event = campaigns[new.campaign].convert(new, source, now)
+            details = earlier
+            if earlier is NO_DETAILS and (carried := particulars(new)):
+                details = Details(**carried)
+            if event.value is not None:
+                details = replace(details, booked=event.value, worth=event.worth)
+            put(
+                Entry(
+                    new.id,
+                    _COUNTED,
+                    source,
+                    now,
+                    count=new.count,
+                    campaign=new.campaign,
+                    option=new.option,
+                    occurred_at=new.occurred_at,
+                    clicked_at=new.clicked_at,
+                    details=details,
+                )
+            )
 
     def retract(self, conversion_id: str) -> Outcome:
         entry = self.find(conversion_id) or self._blank(conversion_id)

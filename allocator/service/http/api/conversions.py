@@ -1,15 +1,15 @@
 """Routes for news: conversions, webhooks, and events that await attribution."""
 
 from datetime import UTC, datetime
-from typing import Annotated, Literal
+from typing import Annotated, Any, Literal
 
 from fastapi import APIRouter, HTTPException, Query, Request, Response
 from pydantic import BaseModel, Field, TypeAdapter, ValidationError
 
-from allocator.conversion_body import ConversionBody
+from allocator.conversion_body import ConversionBody, as_plain_dict
 from allocator.core.errors import InputError, NotFoundError
 from allocator.core.money import format_count, format_money
-from allocator.core.news import Refund
+from allocator.core.news import Conversion, Refund
 from allocator.fields import Money, Name, Settings, parse_json
 from allocator.ledger.conversions.ids import list_waiting
 from allocator.ports import SignatureError, Webhook
@@ -27,7 +27,8 @@ from allocator.service.http.api.requests import (
 
 MAX_BATCH = 10_000
 
-Batch = Annotated[list[ConversionBody], Field(max_length=MAX_BATCH, fail_fast=True)]
+_BATCH_LIMITS = Field(max_length=MAX_BATCH, fail_fast=True)
+Batch = Annotated[list[ConversionBody], _BATCH_LIMITS]
 
 
 class Assignment(Settings):
@@ -63,6 +64,9 @@ class WaitingEvent(BaseModel):
 
 
 _SINGLE, _BATCH = TypeAdapter(ConversionBody), TypeAdapter[list[ConversionBody]](Batch)
+_FIELDS = as_plain_dict()
+_QUICK_SINGLE = TypeAdapter[Any](_FIELDS)
+_QUICK_BATCH = TypeAdapter[Any](Annotated[list[_FIELDS], _BATCH_LIMITS])  # type: ignore[valid-type]
 _ASSIGNMENT, _REFUND = TypeAdapter(Assignment), TypeAdapter(RefundBody)
 
 router = APIRouter(tags=["conversions"])
@@ -77,8 +81,7 @@ router.include_router(tags.router)
 async def post_conversions(request: Request) -> Response:
     """Count one conversion or a list, all or none. The answer comes after the commit."""
     runner, by = admit(request, Scope.CONVERSIONS)
-    # The bodies are let go before the wait: they weigh several times what conversions do.
-    conversions = [each.conversion() for each in _conversions(await read_body(request))]
+    conversions = _conversions(await read_body(request))
     return _receipt(await runner.commands.count(conversions, by))
 
 
@@ -162,13 +165,16 @@ async def assign_unattributed(request: Request, id: Name) -> Response:
     return _receipt([await runner.commands.assign(id, body.campaign, body.option, by)])
 
 
-def _conversions(body: bytes) -> list[ConversionBody]:
+def _conversions(body: bytes) -> list[Conversion]:
     try:
-        return _BATCH.validate_json(body) if body[:1] == b"[" else [_SINGLE.validate_json(body)]
+        if body[:1] == b"[":
+            return [Conversion(**fields) for fields in _QUICK_BATCH.validate_json(body)]
+        return [Conversion(**_QUICK_SINGLE.validate_json(body))]
     except ValidationError:
         # The slower road forgives more, such as a byte-order mark, and names faults better.
         parsed = parse_json(body)
-        return validate(_BATCH, parsed) if isinstance(parsed, list) else [validate(_SINGLE, parsed)]
+        told = validate(_BATCH, parsed) if isinstance(parsed, list) else [validate(_SINGLE, parsed)]
+        return [each.conversion() for each in told]
 
 
 def _receipt(outcomes: list[Outcome]) -> Response:
