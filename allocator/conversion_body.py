@@ -31,7 +31,7 @@ class ConversionBody(Settings):
 
 
 def as_plain_dict() -> Any:
-    """`ConversionBody`'s checks on a dictionary, which is built in a third of the time.
+    """`ConversionBody`'s checks on a dictionary, which is quicker to build than a model.
 
     What is absent stays so, and `Conversion` has the same defaults.
     """

@@ -15,6 +15,8 @@ from allocator.cli.flags import DEFAULT_CONFIG, AsJson, ConfigFile
 from allocator.core.text import for_terminal
 
 Tag = Annotated[str, typer.Argument(help="As `allocator tags` lists it. * stands for any text.")]
+Campaign = Annotated[str, typer.Argument(help="The campaign to credit.")]
+Option = Annotated[str, typer.Argument(help="The option (ad set) to credit.")]
 
 app = typer.Typer()
 tags = typer.Typer()
@@ -29,7 +31,7 @@ def unattributed(
     url: DaemonUrl = None,
     as_json: AsJson = False,
 ) -> None:
-    """List the events that fit no option: by tag or, as JSON, the latest one by one."""
+    """List the sales that fit no option, by tag. As JSON, the latest one by one."""
     client = Client(config, url)
     if not (each or tag or as_json):
         _show_tags(client.call("GET", "tags", limit=1000))
@@ -54,8 +56,8 @@ def unattributed(
 @app.command(rich_help_panel=PANEL)
 def assign(
     event: Annotated[str, typer.Argument(help="An id that `unattributed --each` lists.")],
-    campaign: str,
-    option: str,
+    campaign: Campaign,
+    option: Option,
     config: ConfigFile = DEFAULT_CONFIG,
     url: DaemonUrl = None,
 ) -> None:
@@ -86,7 +88,11 @@ def list_tags(
 
 @tags.command("assign")
 def assign_tag(
-    tag: Tag, campaign: str, option: str, config: ConfigFile = DEFAULT_CONFIG, url: DaemonUrl = None
+    tag: Tag,
+    campaign: Campaign,
+    option: Option,
+    config: ConfigFile = DEFAULT_CONFIG,
+    url: DaemonUrl = None,
 ) -> None:
     """Count a tag's sales for an option, now and from now on."""
     body = {"tag": tag, "campaign": campaign, "option": option}

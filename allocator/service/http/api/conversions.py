@@ -65,8 +65,8 @@ class WaitingEvent(BaseModel):
 
 _SINGLE, _BATCH = TypeAdapter(ConversionBody), TypeAdapter[list[ConversionBody]](Batch)
 _FIELDS = as_plain_dict()
-_QUICK_SINGLE = TypeAdapter[Any](_FIELDS)
-_QUICK_BATCH = TypeAdapter[Any](Annotated[list[_FIELDS], _BATCH_LIMITS])  # type: ignore[valid-type]
+_MANY: Any = Annotated[list[_FIELDS], _BATCH_LIMITS]  # type: ignore[valid-type]
+_QUICK_SINGLE, _QUICK_BATCH = TypeAdapter[Any](_FIELDS), TypeAdapter[Any](_MANY)
 _ASSIGNMENT, _REFUND = TypeAdapter(Assignment), TypeAdapter(RefundBody)
 
 router = APIRouter(tags=["conversions"])
