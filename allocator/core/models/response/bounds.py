@@ -68,8 +68,8 @@ def starting_budgets(request: PlanRequest) -> Array:
     return np.where(new, trial, start * (request.money - trial * new.sum()) / start.sum())
 
 
-def find_bounds(request: PlanRequest, start: Array, money: float) -> Bounds:
-    """The bounds on a day that is to spend `money`, which overrides the limit on cuts."""
+def find_bounds(request: PlanRequest, start: Array, money: float, *, at_once: bool) -> Bounds:
+    """The bounds on a day that is to spend `money`. `at_once` overrides the limit on cuts."""
     options = list(request.options.values())
     most = np.array([max(min(each.most, request.most_money), 0.0) for each in options])
     least = np.array([max(min(each.least, each.most), 0.0) for each in options])
@@ -77,8 +77,11 @@ def find_bounds(request: PlanRequest, start: Array, money: float) -> Bounds:
         least = least * request.money / least.sum()
     if all(each.previous is None for each in options):
         start = rescale(start, least, most, money)
-    low, high = _steps(request, start, least, most)
-    if low.sum() > money * (1 + 1e-9):
+    # A campaign that is far below its money climbs by shares of what it really spends.
+    spending = np.clip(start.sum() * (1 + request.max_change), money / 4, money)
+    step = np.maximum(request.max_change * start, _LEAST_STEP * spending)
+    low, high = np.clip(start - step, least, most), np.clip(start + step, least, most)
+    if at_once and low.sum() > money * (1 + 1e-9):
         start = rescale(start, least, np.clip(start, least, most), money)
         low, high = np.minimum(start, low), np.maximum(start, low)
     deliverable = np.array([_deliverable(each.days) for each in options])
@@ -96,11 +99,6 @@ def rescale(split: Array, least: Array, most: Array, money: float) -> Array:
     totals = np.clip(scales[:, None] * split, least, most).sum(axis=1)
     scaled = np.clip(np.interp(money, totals, scales) * split, least, most)
     return np.where(scaled > 1e-7 * money, scaled, least)
-
-
-def _steps(request: PlanRequest, start: Array, least: Array, most: Array) -> tuple[Array, Array]:
-    step = np.maximum(request.max_change * start, _LEAST_STEP * request.money)
-    return np.clip(start - step, least, most), np.clip(start + step, least, most)
 
 
 def _deliverable(days: Sequence[DayResult]) -> float:

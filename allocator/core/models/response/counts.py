@@ -15,11 +15,19 @@ _LARGEST_POISSON = 1e15
 
 
 def forecast_count(
-    curves: Curves, option: int, spends: Array, first_weekday: int, spend_before: float
+    curves: Curves,
+    option: int,
+    spends: Array,
+    first_weekday: int,
+    spend_before: float | None = None,
 ) -> Range:
-    """`spends` are for the day of the curves and those after it."""
+    """`spends` are for the day of the curves and those after it.
+
+    The day before is taken to be like the first, unless `spend_before` is given.
+    """
+    before = spends[:1].sum() if spend_before is None else spend_before
     days = np.arange(len(spends) + 1)
-    heights = shapes.heights(np.append(spend_before, spends) / curves.usual_spend[option])
+    heights = shapes.heights(np.append(before, spends) / curves.usual_spend[option])
     swings = np.exp([curves.swing.after(day).size.sum() for day in days[:-1]])
     common = curves.weekdays[(first_weekday + days[:-1]) % 7] * swings
     exposure = carried(heights, days.astype(float), curves.carry)[1:] * common[:, None]

@@ -22,7 +22,9 @@ from allocator.core.models.response.split import Splits
 _LEVELS = np.linspace(0, 1, 25) ** 2
 _DISPERSION = 1.5  # of a period's count: its variance over its mean
 # Standard deviations of luck to allow for. Spending stops at a target, so aiming past it is cheap.
-_TARGET_MARGIN, _LIMIT_MARGIN = 1.0, 0.5
+_TARGET_MARGIN, _LIMIT_MARGIN = 1.3, 0.8
+# The least and the most by which to aim inside a limit, as shares of it.
+_HEADROOM = (0.015, 0.06)
 # Spend that should have bought this many conversions is enough to judge by, even if it did not.
 _ENOUGH = 5
 _Z80 = 1.2816
@@ -38,13 +40,17 @@ class Spending(NamedTuple):
 
 @dataclass(frozen=True, slots=True)
 class _Outlook:
-    """What each of several daily amounts would bring in a day, and what the period has so far."""
+    """What each of several daily amounts would bring in a day, and what the period has so far.
+
+    That includes the conversions that are `pending`.
+    """
 
     money: Array
     conversions: Array
     value: Array
     conversions_so_far: float
     value_so_far: float
+    pending: float
 
 
 def choose_spending(
@@ -76,6 +82,7 @@ def choose_spending(
         expected @ curves.order_value,
         request.conversions + pending.sum(),
         request.value + float(pending @ curves.order_value),
+        float(pending.sum()),
     )
     answers = [goal(request, outlook, float(bounds.low.sum())) for goal in goals]
     chosen = min(answers, key=lambda each: each.money)
@@ -116,7 +123,8 @@ def _pending(request: PlanRequest, curves: Curves) -> Array:
 def _for_target(request: PlanRequest, outlook: _Outlook, gradual: float) -> Spending:
     target = request.target or 0.0
     missing = max(target - outlook.conversions_so_far, 0.0)
-    needed = (missing + _TARGET_MARGIN * sqrt(_DISPERSION * missing)) / request.days_left
+    luck = sqrt(_DISPERSION * (missing + outlook.pending))
+    needed = max(target - outlook.conversions_so_far + _TARGET_MARGIN * luck, 0) / request.days_left
     if needed >= outlook.conversions[-1]:
         return Spending(request.money, _short_of_target(request, outlook, request.money))
     money = float(np.interp(needed, outlook.conversions, outlook.money))
@@ -177,8 +185,10 @@ def _within(
     """
     days, gains = request.days_left, earns - outlook.money
     slack = earned - request.spent + days * gains
-    luck = earns * np.sqrt(_DISPERSION * days / np.maximum(outlook.conversions, 1e-9))
-    safe = slack - _LIMIT_MARGIN * luck
+    unknown = _DISPERSION * (days * outlook.conversions + outlook.pending)
+    luck = np.sqrt(unknown) * earns[-1] / max(outlook.conversions[-1], 1e-9)
+    least, most = (share * (earned + days * earns) for share in _HEADROOM)
+    safe = slack - np.minimum(least + _LIMIT_MARGIN * luck, most)
     best = int(gains.argmax())
     if safe[-1] >= 0:
         return request.money, True, False

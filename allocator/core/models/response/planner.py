@@ -63,15 +63,17 @@ def plan_day(request: PlanRequest) -> DayPlan:
 def _spending(
     request: PlanRequest, curves: Curves, start: Array, objective: Objective, blind: bool
 ) -> tuple[Spending, Bounds]:
-    bounds = find_bounds(request, start, request.money)
+    bounds = find_bounds(request, start, request.money, at_once=True)
     first = all(option.previous is None for option in request.options.values())
     has_goal = (request.target, request.max_cpa, request.min_roas) != (None, None, None)
     if blind and has_goal and not first:
         # The period's count is wrong too, so it must not push spending up or down.
         return Spending(min(request.money, float(start.sum()))), bounds
     spending = choose_spending(request, curves, bounds, objective)
-    if spending.money < request.money and (first or spending.urgent):
-        bounds = find_bounds(request, start, spending.money)
+    if spending.money < request.money:
+        bounds = find_bounds(request, bounds.start, spending.money, at_once=spending.urgent)
+        if bounds.low.sum() > request.money:
+            bounds = find_bounds(request, bounds.start, request.money, at_once=True)
     return spending, bounds
 
 
