@@ -8,13 +8,26 @@ Run it when the schema, an event or an adapter's note changes. A recorded folder
 import asyncio
 import json
 import sys
+from datetime import UTC, datetime
 from pathlib import Path
 
 from allocator.ledger import export, snapshots
-from allocator.ports import ONE, Conversion, Retraction, Unattributed
+from allocator.ports import (
+    ONE,
+    Alias,
+    Conversion,
+    Refund,
+    Report,
+    Retraction,
+    Revaluation,
+    Tags,
+    Unattributed,
+)
+from allocator.service.config.settings import CampaignSettings
 from allocator.service.http.api.campaigns import all_statuses
 from tests.platforms.bench import make_ad, make_server, make_settings
-from tests.platforms.market import HOUR
+from tests.platforms.market import DAY, HOUR
+from tests.platforms.running import channel_table, running_account
 from tests.platforms.simulation import toml_table
 from tests.support.virtual import MemoryDatabase, now, run_virtually, service
 
@@ -28,6 +41,11 @@ report_every = "10m"
 [channels.history]
 type = "replay"
 file = "history.csv"
+
+[channels.daily]
+type = "mock"
+market = "daily"
+report_every = "6h"
 
 [sources.shop]
 type = "shopify"
@@ -50,6 +68,20 @@ target = 10
 budget = "100"
 increment = "1"
 channel = "history"
+
+[campaigns.monthly]
+budget = "3000"
+period = "month"
+days = ["mon", "tue", "wed", "thu", "fri", "sat"]
+objective = "value"
+min_roas = 0.5
+approve_changes = true
+stop_loss = "900"
+tick = "6h"
+unit = "USD"
+exchange_rates = { EUR = "1.08" }
+channel = "daily"
+options = { broad = { daily_min = "10" }, retargeting = { daily_cap = "70" } }
 """
 PLATFORMS = {"meta": "meta lifetime", "google": "google daily"}
 SPENT_BEFORE = 300 * ONE
@@ -74,7 +106,19 @@ async def spend_on(platform, database):
             await asyncio.sleep(2 * HOUR)
 
 
-async def operate(commands):
+async def steer_on(platform, database):
+    """A running account, taken over at a midnight and steered by its daily budgets."""
+    server = running_account(platform, now, names=("broad", "brand"), days=5)
+    toml = toml_table(f"channels.running-{platform}", channel_table(server))
+    toml += toml_table(f"campaigns.steered-{platform}", {"budget": 6000, "period": "month"})
+    with server.in_process():
+        async with service(database, toml) as runner:
+            await asyncio.sleep(27 * HOUR)
+            await runner.commands.pause_all("operator")
+            await asyncio.sleep(2 * HOUR)
+
+
+async def sell(commands):
     order = Conversion("order-1", "spring", "broad", ONE // 2, now(), now() - HOUR)
     news = [
         order,
@@ -83,8 +127,20 @@ async def operate(commands):
         Retraction("order-3"),
         Unattributed("order-4", "no option", hints={"utm_content": "été"}),
         Unattributed("poison-1", "not JSON", 0),
+        Conversion("order-5", "spring", "lookalikes", value=40 * ONE),
+        Refund("order-5", 5 * ONE, "refund-1", partial=True),
+        Revaluation("order-5", 50 * ONE),
+        Alias("payment-5", "order-5"),
+        Conversion("order-6", "spring", "lookalikes", value=30 * ONE, currency="EUR"),
+        Refund("order-7", 5 * ONE, "refund-2", "EUR", out_of=20 * ONE),
+        Unattributed("order-8", "no tag", value=9 * ONE, tags=Tags()),
+        Unattributed("order-9", "no option", tags=Tags((("newsletter", "march"),))),
     ]
     await commands.record(news, "shop", "delivery-1")
+    await commands.settle_tag("newsletter/*", None, "operator")
+
+
+async def operate(commands):
     await commands.change("spring", {"budget": "6000"}, "operator")
     for action in (
         lambda c, at: c.pause_option("broad", "operator", at),
@@ -93,18 +149,42 @@ async def operate(commands):
         lambda c, at: c.set_aside("lookalikes", None, at),
     ):
         await commands.act("spring", action)
+    spent = (await commands.look_up("spring")).option("broad").spent
+    for report in (Report(10 * spent), Report(spent, restated=True)):
+        await commands.report("spring", "broad", report, "api", by="operator")
+    await commands.exclude("spring", *(moment(now() - n * HOUR) for n in (9, 6)), "operator")
+    settings = {"target": 1, "budget": 1, "increment": 1, "paused": True, "channel": "history"}
+    await commands.create("put-away", CampaignSettings.model_validate(settings), "operator")
+    await commands.archive("put-away", "operator")
+
+
+async def approve_through_a_clock_fault(commands):
+    await commands.approve("monthly", "operator")
+    for seconds in (-4 * DAY, 4 * DAY):
+        asyncio.get_running_loop().epoch += seconds
+        await commands.act("monthly", lambda campaign, at: campaign.keep_time(at))
+
+
+def moment(seconds):
+    return datetime.fromtimestamp(seconds, UTC)
 
 
 async def record(folder):
     database = MemoryDatabase()
     for platform in PLATFORMS:
         await spend_on(platform, database)
+    for platform in PLATFORMS:
+        await steer_on(platform, database)
     async with service(database, CONFIG, folder=folder) as runner:
         await asyncio.sleep(20 * HOUR)
         await runner.ledger.submit(lambda t: snapshots.write(t.connection, [t.campaign("spring")]))
+        await sell(runner.commands)
         await operate(runner.commands)
         await asyncio.sleep(2 * HOUR)
         await runner.commands.act("spring", lambda c, at: c.pause("operator", at))
+        await approve_through_a_clock_fault(runner.commands)
+        await asyncio.sleep(6 * HOUR)
+        await runner.commands.pause_all("operator")
         await asyncio.sleep(12 * HOUR)
         statuses = {each.name: each.model_dump(mode="json") for each in await all_statuses(runner)}
     (folder / "totals.json").write_text(json.dumps(totals(statuses), indent=2) + "\n")

@@ -1,6 +1,7 @@
 """A campaign that an earlier release left on a platform goes on, from the notes that it kept."""
 
 import asyncio
+import time
 from datetime import datetime
 from decimal import Decimal
 
@@ -9,22 +10,30 @@ import pytest
 from allocator.core.campaign import Campaign
 from allocator.ledger.audit import audit
 from allocator.ports import ONE
-from tests.platforms.bench import make_ad, make_server
+from allocator.testing import RecordingHost
+from tests.platforms.bench import make_ad, make_channel, make_server
 from tests.platforms.market import DAY, HOUR
 from tests.releases.record import PLATFORMS, SPENT_BEFORE, platform_config
-from tests.releases.stored import RELEASES, StoredDatabase, exported, recorded_totals
+from tests.releases.stored import (
+    RELEASES,
+    StoredDatabase,
+    exported,
+    holds,
+    recorded_totals,
+    remembered,
+)
 from tests.support.virtual import EPOCH, now, run_virtually, service, status
 
-# The budgets that the recording left on the ads, which someone then paused by hand.
-LEFT_WITH = {"meta": {"total": 600 * ONE}, "google": {"daily": 62_500_000}}
 # Attributed while no daemon ran. Only the notes tell these from what the ad had before it began.
 LATE_CONVERSIONS = 2
 
 
-def stand_in_as_left(platform, then):
-    """It had billed 5 for each conversion, all on the recording's first day."""
+def stand_in_as_left(release, platform, then):
+    """Paused by hand, having billed 5 for each conversion, all on the recording's first day."""
+    (known,) = (note["known"] for note in remembered(release, platform).values())
+    budget = {"daily" if known["daily"] else "total": known["amount"]}
     server = make_server(PLATFORMS[platform], now, eager=True)
-    ad = make_ad(PLATFORMS[platform], 101, "warm", EPOCH, **LEFT_WITH[platform])
+    ad = make_ad(PLATFORMS[platform], 101, "warm", EPOCH, **budget)
     days_ago = (now() - EPOCH) // DAY
     server.market.add(ad, SPENT_BEFORE, days_ago=days_ago + 3)
     conversions = then["conversions"] + LATE_CONVERSIONS
@@ -43,7 +52,7 @@ def test_a_platform_campaign_resumes_and_spends_nothing_twice(release, platform)
     then = recorded_totals(release)[name]
 
     async def resume():
-        server, ad = stand_in_as_left(platform, then)
+        server, ad = stand_in_as_left(release, platform, then)
         with server.in_process():
             async with service(database, platform_config(platform, server)) as runner:
 
@@ -70,3 +79,22 @@ def test_a_platform_campaign_resumes_and_spends_nothing_twice(release, platform)
     found, billed = run_virtually(resume(), stopped_at.timestamp() + HOUR)
     assert micros(then["spent"]) < billed == micros(found["spent"]) <= micros(found["authorized"])
     assert found["conversions"] == billed // (5 * ONE) + LATE_CONVERSIONS
+
+
+@pytest.mark.parametrize("platform", PLATFORMS)
+@pytest.mark.parametrize("release", RELEASES, ids=lambda folder: folder.name)
+async def test_a_channel_that_reads_and_rewrites_its_notes_loses_nothing(release, platform):
+    host, kind = RecordingHost(), PLATFORMS[platform]
+    server = make_server(kind, time.time)
+    server.market.add(make_ad(kind, 101, "warm", time.time()))
+    channel = make_channel(kind, server, host)
+    notes = [remembered(release, name) for name in (platform, f"running-{platform}")]
+    assert notes[0]
+    for key, note in (each for channels in notes for each in channels.items()):
+        await host.remember(key, note)
+        object_id = key.split(" of ")[0].split()[-1]
+        record = await channel._context.recall(object_id)
+        await host.remember(key, None)
+        await channel._context.remember(object_id, record)
+        assert holds(await host.recall(key), note)
+    await channel.close()

@@ -1,16 +1,13 @@
 """What each release stored opens whole today. `record.py` wrote the folders beside this file."""
 
-import json
 import shutil
 import sqlite3
 from contextlib import closing
 from typing import get_args
 
-import msgspec
 import pytest
 from sqlalchemy import select
 
-from adapters.platform.record import Record
 from allocator.cli.config import parse_database_url
 from allocator.core.events import Event
 from allocator.ledger import export, tables
@@ -20,7 +17,7 @@ from allocator.ledger.copying import move
 from allocator.ledger.database import open_database
 from allocator.ledger.sqlite import file_url
 from tests.releases.record import totals
-from tests.releases.stored import RELEASES, exported, recorded_totals
+from tests.releases.stored import RELEASES, StoredDatabase, exported, holds, recorded_totals
 
 
 @pytest.fixture(params=RELEASES, ids=lambda folder: folder.name)
@@ -29,13 +26,6 @@ def stored(request, tmp_path):
     with closing(sqlite3.connect(tmp_path / "allocator.db")) as connection:
         connection.executescript((tmp_path / "ledger.sql").read_text("utf-8"))
     return tmp_path
-
-
-def holds(whole, part):
-    """A later release may add fields, at any depth, and may change none."""
-    if isinstance(part, dict):
-        return all(key in whole and holds(whole[key], value) for key, value in part.items())
-    return whole == part
 
 
 @pytest.mark.parametrize("moved", [False, True], ids=["sqlite", "postgresql"])
@@ -50,16 +40,6 @@ async def test_every_record_is_there_and_passes_the_audit(request, stored, moved
         records = await database.read(lambda connection: list(export.records(connection)))
     for today, then in zip(records, exported(stored), strict=True):
         assert holds(today, then), (today, then)
-
-
-async def test_what_the_platforms_remembered_is_read_back(stored):
-    async with open_database(file_url(stored / "allocator.db")) as database:
-        values = await database.read(lambda c: c.scalars(select(tables.notes.c.value)).all())
-    notes = [value for value in values if "known" in value]
-    assert len(notes) == 2
-    for note in notes:
-        record = msgspec.convert(note, Record, str_keys=True)
-        assert holds(json.loads(msgspec.json.encode(record)), note)
 
 
 def test_the_daemon_goes_on_where_the_release_stopped(stored, daemon):
@@ -81,5 +61,11 @@ def test_the_daemon_goes_on_where_the_release_stopped(stored, daemon):
 
 
 def test_the_latest_recording_has_every_kind_of_record():
-    kinds = {event.__struct_config__.tag for event in get_args(Event)}
-    assert {each["kind"] for each in exported(RELEASES[-1])} == kinds | set(Standing) - {"counted"}
+    with StoredDatabase(RELEASES[-1]).engine.connect() as connection:
+        events = connection.exec_driver_sql(
+            "SELECT json_extract(event, '$.kind') FROM events"
+        ).scalars()
+        assert set(events) == {event.__struct_config__.tag for event in get_args(Event)}
+        assert set(connection.scalars(select(tables.conversions.c.standing))) == set(Standing)
+        stored = tables.events.metadata.tables.values()
+        assert [each.name for each in stored if not connection.execute(select(each)).first()] == []
