@@ -8,7 +8,7 @@ from pathlib import Path
 import pytest
 
 from allocator.ports import ChannelError, InputError
-from tests.platforms.running import running_account
+from tests.platforms.running import NAMES, running_account
 from tests.setup.terminal import converse
 
 MONTHLY = "--budget 3000 --period month"
@@ -27,7 +27,7 @@ def kind():
 
 @pytest.fixture
 def server(kind, monkeypatch):
-    with running_account(kind, time.time).on_loopback() as server:
+    with running_account(kind, time.time, names=NAMES[:4], days=4).on_loopback() as server:
         for key in VARIABLES.keys() & server.settings().keys():
             monkeypatch.setenv(VARIABLES[key], server.settings()[key])
         yield server

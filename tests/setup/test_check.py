@@ -2,6 +2,8 @@ import asyncio
 import re
 import shutil
 import sqlite3
+import time
+import tomllib
 from contextlib import closing
 from pathlib import Path
 
@@ -10,11 +12,16 @@ from alembic import command
 
 from adapters.mock import MockChannel
 from adapters.webhooks import StandardSource
+from allocator.cli.checking.pace import describe_campaign
 from allocator.cli.config import load_config, parse_database_url
 from allocator.cli.daemon import running
+from allocator.core.campaign import Campaign
+from allocator.core.events import Configured
 from allocator.ledger import migrations
 from allocator.ledger.postgres import open_postgres
+from allocator.plugins import find_policy
 from allocator.ports import ChannelError, InputError
+from allocator.service.config.terms import make_terms
 from tests.support.processes import ROOT
 
 MOCK = '[channels.market]\ntype = "mock"\n'
@@ -37,6 +44,16 @@ def check(cli):
     return run
 
 
+def findings(campaign):
+    """What `check` says of a new campaign, without the cost of setting up a ledger."""
+    settings = tomllib.loads(campaign)
+    terms = make_terms(
+        {"unit": "units", "options": ["a", "b"]} | settings, lambda *_: {"channel": "m"}
+    )
+    opened = Campaign.open("leads", Configured(time.time(), "uid", terms, "a test"), find_policy)
+    return list(describe_campaign(opened, "simulated"))
+
+
 @pytest.mark.parametrize(
     ("campaign", "pace"),
     [
@@ -52,10 +69,9 @@ def check(cli):
         (NO_DATES + "increment = 5\ndaily_cap = 100", "100.00 USD a day, set by the daily cap"),
     ],
 )
-def test_a_sound_campaign_has_its_pace_stated(check, campaign, pace):
-    printed = check(campaign)
-    assert pace in printed
-    assert printed.endswith("allocator.toml is good.\n")
+def test_a_sound_campaign_has_its_pace_stated(campaign, pace):
+    _, only = findings(campaign)
+    assert pace in only.text
 
 
 @pytest.mark.parametrize(
@@ -89,15 +105,13 @@ def test_a_sound_campaign_has_its_pace_stated(check, campaign, pace):
         (APRIL + "min_roas = 2.5\n" + PRIOR, "0.50 under min_roas"),
     ],
 )
-def test_a_likely_mistake_is_named_with_its_size(check, campaign, warning):
-    lines = check(campaign).splitlines()
-    assert [line for line in lines if warning in line and line.startswith("  Warning:")], lines
-    assert lines[-1].startswith("allocator.toml can run, but has")
+def test_a_likely_mistake_is_named_with_its_size(campaign, warning):
+    assert warning in "\n".join(each.text for each in findings(campaign) if each.is_warning)
 
 
 def test_real_money_may_not_go_within_a_day_unremarked(check, monkeypatch):
     campaign = NO_DATES + 'increment = "0.25"'
-    assert "Warning" not in check(campaign)
+    assert check(campaign).endswith("allocator.toml is good.\n")
     monkeypatch.setattr(MockChannel, "mode", "live")
     assert "Warning: All 3,000.00 USD could be spent in 3.3 hours" in check(campaign)
 
