@@ -7,12 +7,11 @@ is dropped while the books go on.
 """
 
 from collections.abc import Mapping
-from typing import TypeAlias
+from typing import TypeAlias, cast
 
 from allocator.core import events
 from allocator.core.models.daily import DailyResults
 from allocator.core.models.lifetime.model import LifetimeCosts
-from allocator.core.money import Micros
 from allocator.core.state import Option, State
 
 Model: TypeAlias = LifetimeCosts | DailyResults
@@ -44,31 +43,30 @@ class Learned:
 
     def open(self, event: events.Configured) -> State:
         state = State.opened_by(event)
-        self._tell(state, None, event, (0, 0, 0))
+        self._notice(state, event)
         return state
 
     def fold(self, state: State, event: events.Event) -> Option | None:
         """Apply an event to the books and then to each model. Returns the option it concerns."""
-        option = state.options[event.option] if isinstance(event, events.OptionEvent) else None
         spent, count, value = state.spent, state.conversions, state.value
-        state.apply(event)
+        if (option := state.apply(event)) is None:
+            self._notice(state, cast("events.CampaignEvent", event))
+            return None
         change = state.spent - spent, state.conversions - count, state.value - value
-        self._tell(state, option, event, change)
-        return option
-
-    def _tell(
-        self,
-        state: State,
-        option: Option | None,
-        event: events.Event,
-        change: tuple[Micros, Micros, Micros],
-    ) -> None:
         for name, model in self.models.items():
             try:
-                if option is None:
-                    model.notice(state, event)  # type: ignore[arg-type]
-                else:
-                    model.hear(state, option, event, change)  # type: ignore[arg-type]
+                model.hear(state, option, event, change)  # type: ignore[arg-type]
             except Exception as error:
-                self.failures[name] = error
-                self.models = {n: m for n, m in self.models.items() if n != name}
+                self._drop(name, error)
+        return option
+
+    def _notice(self, state: State, event: events.CampaignEvent) -> None:
+        for name, model in self.models.items():
+            try:
+                model.notice(state, event)
+            except Exception as error:
+                self._drop(name, error)
+
+    def _drop(self, name: str, error: Exception) -> None:
+        self.failures[name] = error
+        self.models = {each: model for each, model in self.models.items() if each != name}
