@@ -38,4 +38,4 @@ def test_a_target_is_reached_with_money_to_spare():
 def test_a_cpa_limit_holds_over_the_period():
     account = Account(Kind(**SMALL, cost_spread=0, wander=0.1), seed=0)
     played = play(account, Campaign(account, max_cpa=f"{0.85 * COST}"))
-    assert played.spends.sum() / played.conversions == approx(0.8 * COST, rel=0.08)
+    assert 0.65 * COST < played.spends.sum() / played.conversions <= 0.85 * COST
