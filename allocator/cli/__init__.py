@@ -13,6 +13,7 @@ import typer
 from allocator.cli import commands
 from allocator.cli.help import Commands, hide_python_types
 from allocator.core.errors import InputError
+from allocator.core.text import for_terminal
 from allocator.ports import ChannelError, UnavailableError
 
 # Imports, and each commit, keep thousands of new objects alive. At the default threshold the
@@ -39,7 +40,7 @@ def main() -> None:
     try:
         build_app()(prog_name="allocator")
     except (InputError, ChannelError, UnavailableError) as error:
-        print(f"error: {' '.join(str(error).splitlines())}", file=sys.stderr)
+        print(f"error: {for_terminal(str(error))}", file=sys.stderr)
         sys.exit(2 if isinstance(error, InputError) else 1)
     finally:
         gc.freeze()  # spares the interpreter a last walk of every module

@@ -65,4 +65,7 @@ class Comparison:
         )
         luck = _EIGHTY_PERCENT / sqrt(usual.expected_conversions)
         hidden = ", so one real run could not show this difference" if abs(gain) < 2 * luck else ""
-        yield f"Luck alone often moves a count of this size by {luck:.0%} either way{hidden}."
+        yield (
+            f"Luck alone often moves a count of this size by {luck:.1%} either way{hidden}. "
+            "Real counts vary more."
+        )

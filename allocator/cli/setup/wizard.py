@@ -97,3 +97,5 @@ def _say_what_is_next(path: Path, name: str, kind: str, *, add: bool) -> None:
         print(for_terminal(f"  {line:<{max(map(len, steps))}}  # {purpose}"))
     if add:
         print(for_terminal(f"If the daemon is running already: {command_line(path, 'reload')}"))
+        if kind != "rehearsal":
+            print("It needs the same secrets in its environment. If it lacks them, restart it.")
