@@ -9,6 +9,7 @@ from typing import Any
 from adapters.common.paths import Paths, first_text, under, values
 from adapters.common.rules import TAKEN_BACK, Kinds, Rules, Verdict, is_among
 from adapters.common.tags import CAMPAIGN_KEYS, OPTION_KEYS, PLATFORM_ID_KEYS
+from allocator.ports import Refund
 
 _TAGGED, _EITHER = ("data.", "data.metadata.", ""), ("data.", "")
 _NO_SALE = (
@@ -64,6 +65,16 @@ class PlainRules(Rules):
             return Verdict.COUNT
         is_partial = "partial" in status.casefold() and "refund" in status.casefold()
         return Verdict.PARTIAL_REFUND if is_partial else Verdict.IGNORE
+
+    def refunds_so_far(self, event: Any, key: str, partial: bool = False) -> list[Refund]:
+        """A sale's `amount` cannot be its value, yet its refunds can be weighed against it."""
+        told, price = (
+            super().refunds_so_far(event, key, partial),
+            self.amount(event, self.price_from),
+        )
+        if told or not price or self.amount(event, self.value_from) is not None:
+            return told
+        return [Refund(key, 0, out_of=price)] if self.judge(event) is Verdict.COUNT else []
 
     def _judge_refund(self, event: Any, kind: str, status: str) -> Verdict:
         if is_among(kind, self.convert_on):

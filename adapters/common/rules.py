@@ -110,7 +110,9 @@ class Rules(TagRules):
         if key is None:
             raise InputError(f"none was found at {', '.join(self.id_from)}", "id")
         if verdict in (Verdict.COUNT, Verdict.KEEP):
-            return [self.sale(event, key, verdict), *self.refunds_so_far(event, key)]
+            sale, refunds = self.sale(event, key, verdict), self.refunds_so_far(event, key)
+            # What states the price must be known before an earlier refund is weighed.
+            return [*refunds, sale] if sale.value is None else [sale, *refunds]
         if not order:
             return [Unattributed(key, f"{self.kind(event)!r} names no order to take back", count=0)]
         partial = verdict is Verdict.PARTIAL_REFUND

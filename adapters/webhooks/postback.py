@@ -24,6 +24,7 @@ _PLACEHOLDER = re.compile(r"(?i)0+|-1|\W+|null|nil|none|undefined|nan|n/?a|unkno
 # A small serial number, an example left in a template, or a word.
 _OFTEN_SHARED = re.compile(r"\d\d?|123(4(5(6(7(89?)?)?)?)?)?|\D+")
 _CLICKS = ("click_id", "clickid", "click-id", "subid", "cid")
+_OTHER_CLICKS = ("sub_id", "external_id", "aff_click_id")  # which never are the id by themselves
 _UNDECIDED = ("pending", "hold", "2", "5")
 _NO_GOOD = (
     *("declined", "3", "trash", "fake", "fraud", "spam", "invalid", "denied", "disapproved"),
@@ -106,7 +107,7 @@ class PostbackSource(WebhookSource):
         if not news:
             return news
         key, order = news[0].id, self.settings.order(event) or ""
-        click = first_text(_without(event, _MACRO, _PLACEHOLDER), *_CLICKS)
+        click = first_text(_without(event, _MACRO, _PLACEHOLDER), *_CLICKS, *_OTHER_CLICKS)
         is_serial = order == event.get("tid") or _OFTEN_SHARED.fullmatch(order)
         if click and click != order and is_serial and not await self.is_first(f"id:{order}", click):
             return [replace(each, id=f"{key}:{click}") for each in news]

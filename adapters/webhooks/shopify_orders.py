@@ -14,6 +14,8 @@ from adapters.common.paths import first_text, first_value, values
 from adapters.common.rules import read_time
 from allocator.ports import Micros
 
+_AFTER_A_FEE = Fraction(7, 10)
+
 
 class Order(Struct, frozen=True, omit_defaults=True):
     """Refunds are in the buyer's currency, as are `price` (of the goods), `total` and `shipping`.
@@ -74,6 +76,7 @@ class Refunded(Struct, frozen=True, omit_defaults=True):
             _money(each, "amount") or 0
             for each in items(refund, "transactions")
             if first_value(each, "status") not in ("failure", "error")
+            and first_value(each, "kind") in (None, "refund", "void")
         )
         lines = items(refund, "refund_line_items")
         goods = sum(
@@ -81,8 +84,10 @@ class Refunded(Struct, frozen=True, omit_defaults=True):
         )
         kinds = [first_text(each, "kind") for each in items(refund, "order_adjustments")]
         is_itemized = lines or items(refund, "refund_shipping_lines") or "shipping_refund" in kinds
-        # Goods that bring little or no money back were swapped for others, not returned.
-        return cls(money, goods if 2 * money >= goods else 0, 0 if is_itemized else money)
+        # Goods that bring back less than a return fee would leave were swapped, not returned.
+        return cls(
+            money, goods if money >= _AFTER_A_FEE * goods else 0, 0 if is_itemized else money
+        )
 
     @classmethod
     def recalled(cls, note: Any) -> Self:

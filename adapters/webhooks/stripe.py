@@ -31,6 +31,7 @@ _COMPLETED, _PAID_LATER = "checkout.session.completed", "checkout.session.async_
 _INVOICE_PAID = ("invoice.paid", "invoice.payment_succeeded")
 # Where Stripe's minor units are not ISO 4217's.
 _DECIMALS = {"ISK": 2, "UGX": 2, "MGA": 0}
+_MOST_JOINTS = 4
 _LIKE_AN_ID = re.compile(r"\d{3}|@|.{41}")
 
 
@@ -95,7 +96,9 @@ class StripeSettings(WebhookSettings):
         named, _, option = reference.rpartition("__")
         campaign = self.campaign_names.get(named, named) or usual
         pair = campaign, self.option_names.get(option, option)
-        guesses = (*found.guesses, pair, (usual, reference))
+        joints = [joint.start() for joint in re.finditer(r"[-_]", reference)][:_MOST_JOINTS]
+        halves = [(reference[:at], reference[at + 1 :]) for at in joints]
+        guesses = (*found.guesses, pair, (usual, reference), *halves)
         is_meant = _subject(event).get("payment_link") and not _LIKE_AN_ID.search(reference)
         if is_meant and all(pair) and not any(option for _, option in found.pairs):
             return Tags((pair,), found.ids, guesses)
@@ -169,7 +172,7 @@ class StripeSource(WebhookSource):
         subscription, session = first_text(event, *_SUBSCRIPTION), self.settings.order(event)
         tags = self.settings.tags(event)
         # A guess is kept only if it does not look like a customer's id.
-        guesses = tuple(g for g in tags.guesses if all(g) and not _LIKE_AN_ID.search(g[1]))
+        guesses = tuple(g for g in tags.guesses if all(g) and not _LIKE_AN_ID.search("".join(g)))
         tags = replace(tags, guesses=guesses)
         wanted = is_among(_COMPLETED, self.settings.convert_on)
         if wanted and subscription and session and tags != Tags():

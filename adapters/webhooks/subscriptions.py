@@ -40,9 +40,9 @@ class SubscriptionSource(StandardSource):
     scopes_ids = True
 
     async def amend(self, event: dict[str, Any], news: list[News]) -> list[News]:
-        sale = news[0] if news else None
-        if isinstance(sale, Conversion | Unattributed) and sale.count:
-            return news if await self._counts(event, sale) else []
+        for sale in news:
+            if isinstance(sale, Conversion | Unattributed) and sale.count:
+                return news if await self._counts(event, sale) else []
         return news
 
     async def _counts(self, event: Any, sale: Conversion | Unattributed) -> bool:

@@ -27,7 +27,8 @@ increment = "1"
 tick = "1d"
 exchange_rates = { EUR = "1.25" }
 """
-_EMPTY = MemoryDatabase()
+# One engine serves most plays, as compiling its statements again would take most of their time.
+_EMPTY, _SCRATCH = MemoryDatabase(), MemoryDatabase()
 
 
 class Books(NamedTuple):
@@ -44,6 +45,10 @@ def new_database():
     """Copied, as migrating takes longer than most of these tests."""
     database = object.__new__(MemoryDatabase)
     database.engine = create_engine("sqlite://", poolclass=StaticPool)
+    return _emptied(database)
+
+
+def _emptied(database):
     with _EMPTY.engine.connect() as empty, database.engine.connect() as new:
         empty.connection.driver_connection.backup(new.connection.driver_connection)
     return database
@@ -79,7 +84,7 @@ def play(kind, *steps, database=None, campaigns=CAMPAIGNS, factories=None, **set
 
     async def scenario():
         toml = campaigns + source_table(kind, **settings)
-        async with service(database or new_database(), toml, factories=factories) as runner:
+        async with service(database or _emptied(_SCRATCH), toml, factories=factories) as runner:
             for step in steps:
                 await (
                     step(runner.commands)

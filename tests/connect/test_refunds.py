@@ -65,6 +65,13 @@ def test_each_refund_counts_once_under_any_delivery_and_together_they_retract():
     assert in_any_order("standard", paid, back("r1", 8), back("r2", 32)) == GONE
 
 
+@pytest.mark.parametrize(("back", "expected"), [(500, Books(FANS)), (5000, GONE)])
+def test_a_refund_is_weighed_against_an_amount_in_unknown_units(back, expected):
+    paid = standard(envelope("order.paid", id="o1", amount=5000, **CREDIT))
+    refund = standard(envelope("refund.succeeded", id="r1", order_id="o1", amount=back))
+    assert in_any_order("standard", paid, refund) == expected
+
+
 @pytest.mark.parametrize("fault", [{"value": "lots"}, {"value": -5}, {"value": 5, "currency": "$"}])
 def test_a_value_that_cannot_be_read_does_not_lose_the_sale(fault):
     assert play("standard", standard({"id": "o1", **CREDIT, **fault})) == Books(FANS)

@@ -47,8 +47,8 @@ STANDING = {
         120,
     ),
     "a swap for something cheaper": (
-        [refund(1, "24", 100), updated(goods="180", total="216", current_total_price="96")],
-        96,
+        [refund(1, "60", 100), updated(goods="150", total="180", current_total_price="60")],
+        60,
     ),
     "an item added later": ([updated("paid", goods="150", total="180")], 180),
     "a refund that only the order tells of": ([updated(refunds=[refund_body(1, "20", 15)])], 100),

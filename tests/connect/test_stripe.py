@@ -73,6 +73,7 @@ def test_a_refund_lowers_a_value_that_has_no_rate():
             {"success_url": "https://a.example/?utm_campaign=spring&utm_content=fans"},
             Books(FANS, 50),
         ),
+        ({"client_reference_id": "spring-fans"}, Books(FANS, 50)),
         ({"client_reference_id": "fnas"}, Books({}, waiting=("spring/fnas",))),
         ({"client_reference_id": "user_20481"}, Books({}, untagged=1)),
     ],

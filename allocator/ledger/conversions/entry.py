@@ -78,7 +78,8 @@ class Details(Particulars, frozen=True, kw_only=True, omit_defaults=True):
     def _share(self, refund: Refund) -> Fraction | None:
         """None if it cannot be weighed, or is called partial and yet would be the whole."""
         alike = None in (refund.currency, self.currency) or refund.currency == self.currency
-        price = refund.out_of or (self.value if alike else None)
+        stated = next((each.out_of for each in self.refunds if each.out_of), None)
+        price = refund.out_of or ((self.value or stated) if alike else None)
         if not price or (refund.partial and refund.amount >= price):
             return None
         return Fraction(refund.amount, price)
