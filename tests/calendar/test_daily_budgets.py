@@ -90,7 +90,8 @@ def test_a_takeover_starts_at_midnight_from_the_budgets_there_and_counts_the_mon
     # 2,000 is left for 20 days, two of which the wind-down will hold back.
     assert (a, a + b) == (60 * ONE, 111_110_000)
     told = [(day, message.option) for day, message in platform.messages]
-    assert len(told) == len(set(told)) > 19
+    assert len(told) == len(set(told)) == 2 * 19
+    assert not any(isinstance(message, Stop) for _, message in platform.messages)
     platform.run(1)
     assert 3100 * 0.99 <= platform.bill(3) <= 3100 * 1.01
     platform.run(30)

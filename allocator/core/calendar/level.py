@@ -94,7 +94,7 @@ def rescaled(
         wanted = room
     elif plan and edited:
         wanted = min(room, _in_step(total, plan, even))
-        wanted = min(wanted, total) if has_goal(state, calendar) else wanted
+        wanted = min(wanted, total) if has_goal(state) else wanted
     elif plan and plan.money * (1 + calendar.max_change) < min(even, pace):
         # It was the lack of money that held the last plan down, and that is over.
         wanted = min(room, _in_step(total, plan, min(even, pace)))
@@ -116,7 +116,8 @@ def _is_empty(plan: events.Planned) -> bool:
     return plan.money <= plan.pace // 100
 
 
-def has_goal(state: State, calendar: Calendar) -> bool:
+def has_goal(state: State) -> bool:
+    calendar = state.terms.calendar or Calendar()
     return bool(state.terms.has_target or calendar.max_cpa or calendar.min_roas)
 
 

@@ -23,6 +23,7 @@ from allocator.core.terms import Calendar
 
 _MOST_PACE = 2
 _RECENT_DAYS = 3
+_SMALLEST_SHARE = 200
 _USUAL_DAYS = 7
 
 
@@ -84,11 +85,7 @@ def prepare(state: State, learned: Learned) -> Draft:
     even = min(level.even_share(state, period, left, days_left), most)
     start = level.rescaled(state, calendar, previous, limits, even, pace, days_left, edited=edited)
     is_renewed = state.plan and state.plan.day < period.first
-    if (
-        is_renewed
-        and level.has_goal(state, calendar)
-        and 2 * sum(filter(None, start.values())) < even
-    ):
+    if is_renewed and level.has_goal(state) and 2 * sum(filter(None, start.values())) < even:
         # A goal that was nearly met, or missed, says nothing of what the new period may spend.
         start = dict.fromkeys(start)
     # The split moves once a day. A second plan on the same day only fits it to the new limits.
@@ -101,7 +98,7 @@ def prepare(state: State, learned: Learned) -> Draft:
             name: OptionRequest(
                 days[name],
                 None if start[name] is None else (start[name] or 0) / ONE,
-                limit.least / ONE,
+                max(limit.least, _keep_running(state, name, start[name], limit, even)) / ONE,
                 inf if limit.most is None else limit.most / ONE,
             )
             for name, limit in limits.items()
@@ -144,6 +141,8 @@ def solve(draft: Draft) -> DayPlan:
 def conclude(state: State, draft: Draft, answer: DayPlan, now: float) -> events.Planned:
     calendar, earlier = state.terms.calendar or Calendar(), state.todays_plan
     wanted = {name: round(answer.options[name].budget * ONE) for name in draft.bounds}
+    if frozen := _frozen_split(state, draft):
+        wanted = apportion(sum(wanted.values()), frozen)
     proposed = _within(draft.kept or wanted, draft.bounds, draft.most, calendar.step)
     in_force = proposed
     if draft.standing:
@@ -154,6 +153,8 @@ def conclude(state: State, draft: Draft, answer: DayPlan, now: float) -> events.
         own, before = answer.options[name], earlier.options.get(name) if earlier else None
         previous = draft.previous[name]
         reason = limit.held or _scaling(previous, draft.request.options[name], limit) + own.reason
+        if frozen and not limit.held:
+            reason = "The split is kept as it is over the period's last days."
         if before and not (before.held or limit.held or pacing.is_shadow(state)):
             previous = before.previous
             if before.proposed is not None and in_force[name] == before.budget:
@@ -183,6 +184,27 @@ def conclude(state: State, draft: Draft, answer: DayPlan, now: float) -> events.
         tracking=answer.tracking,
         conversions=_estimate(answer.conversions),
     )
+
+
+def _keep_running(
+    state: State, name: str, start: Micros | None, limit: Bounds, even: Micros
+) -> Micros:
+    """A budget of zero pauses an ad and costs it its learning, which a small gain is not worth."""
+    if not (start and state.options[name].terms.paces_itself) or level.has_goal(state):
+        return 0
+    return min(start, even // _SMALLEST_SHARE, start if limit.most is None else limit.most)
+
+
+def _frozen_split(state: State, draft: Draft) -> dict[str, Micros]:
+    """While platforms wind down, moving money would only force further cuts on them."""
+    options, limits = state.options.values(), draft.bounds.values()
+    if draft.request.days_left > level.WIND_DOWN_DAYS or pacing.is_shadow(state):
+        return {}
+    is_free = all(o.terms.paces_itself for o in options) and not any(
+        limit.least or limit.most for limit in limits
+    )
+    split = {n: 0 if draft.bounds[n].held else each or 0 for n, each in draft.previous.items()}
+    return split if is_free and any(split.values()) else {}
 
 
 def _scaling(previous: Micros | None, asked: OptionRequest, limit: Bounds) -> str:
