@@ -5,11 +5,14 @@ import shlex
 import tomllib
 from base64 import b64encode
 from decimal import Decimal
+from importlib.util import find_spec
 
 import pytest
 import typer
 
 from adapters.mock import MockSettings
+from adapters.webhooks.custom import CustomSettings, recipes
+from adapters.webhooks.source import LINK_TEMPLATES
 from allocator.cli import build_app
 from allocator.cli.config import check_config
 from allocator.cli.config_file import FiledCampaign, FileSettings, TokenSettings
@@ -19,11 +22,19 @@ from allocator.service.config.settings import OptionSettings
 from allocator.service.http.api.access import Access
 from allocator.service.http.api.app import create_app
 from allocator.service.views.status import CampaignStatus
-from tests.docs.pages import PAGES, blocks, prose, read, table_keys
+from tests.docs.pages import PAGES, blocks, code_words, prose, read, table_keys
 from tests.support.processes import ROOT
 from tests.support.virtual import MemoryDatabase, make_runner
 
 COMMANDS = typer.main.get_command(build_app()).commands
+ADAPTER_PAGES = {
+    "meta": ["platforms.md"],
+    "google": ["platforms.md"],
+    "http": ["channels.md"],
+    "mqtt": ["channels.md", "webhooks.md"],
+    "mock": ["configuration.md"],
+    "replay": ["configuration.md", "reports.md"],
+}
 every_page = pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
 
 
@@ -42,13 +53,33 @@ def test_a_table_lists_exactly_the_fields_of_its_model(page, heading, model):
     assert table_keys(read(page), heading) == set(model.model_fields)
 
 
-def test_every_adapter_setting_is_documented():
-    manual = "".join(page.read_text("utf-8") for page in PAGES)
-    adapters = [*map(find_channel, installed("channels")), *map(find_source, installed("sources"))]
-    keys = {key for adapter in adapters for key in adapter.settings_model.model_fields}
-    assert [
-        k for k in keys if f"`{k}" not in manual and f"`--{k.replace('_', '-')}" not in manual
-    ] == []
+@pytest.mark.parametrize(
+    ("name", "adapter"),
+    [
+        *((name, find_channel(name)) for name in installed("channels")),
+        *((name, find_source(name)) for name in installed("sources")),
+    ],
+)
+def test_every_adapter_setting_is_on_its_own_page(name, adapter):
+    pages = ADAPTER_PAGES.get(name, ["webhooks.md"])
+    words = code_words("\n".join(map(read, pages)))
+    flags = {word[2:].replace("-", "_") for word in words if word.startswith("--")}
+    known = words | flags if name == "replay" else words
+    assert {name, *adapter.settings_model.model_fields} - known == set()
+
+
+def test_a_key_is_not_vouched_for_by_a_longer_one():
+    assert code_words("`value_from`, `--value-column` and value") == {
+        "value_from",
+        "--value-column",
+    }
+
+
+def test_the_recipes_and_link_templates_are_the_products():
+    page = read("webhooks.md")
+    listed = table_keys(page, "Paddle, Lemon Squeezy, Calendly, Typeform and Zapier")
+    assert set(recipes()) <= listed <= {*recipes(), "recipe", *CustomSettings.model_fields}
+    assert all(f"`{line.partition(': ')[2]}`" in page for line in LINK_TEMPLATES)
 
 
 def test_every_route_state_and_command_is_documented():
@@ -59,18 +90,56 @@ def test_every_route_state_and_command_is_documented():
         for method, operation in methods.items()
     }
     assert dict(re.findall(r"^\| `([A-Z]+ /\S+)` \| `?(\w+)", read("api.md"), re.M)) == routes
-    assert all(f"| `{phase}` |" in read("api.md") for phase in Phase)
-    assert table_keys(read("operations.md"), "Commands") == {f"allocator {c}" for c in COMMANDS}
+    assert table_keys(read("api.md"), "States") == set(Phase)
+    assert table_keys(read("commands.md"), "Commands") == set(COMMANDS)
+
+
+def flags_of(command):
+    return {flag for each in command.params for flag in (*each.opts, *each.secondary_opts)}
 
 
 def test_every_command_line_in_the_docs_has_real_flags():
-    manual = "\n".join(page.read_text("utf-8") for page in PAGES)
-    lines = re.findall(r"(?:^|^\$ |`)allocator ([a-z]+\b[^`\n#|&>]*)", manual, re.M)
+    manual = "\n".join(page.read_text("utf-8") for page in PAGES).replace("\\\n", "")
+    lines = re.findall(r"(?:^|^\$ |`|bin/|-- )allocator ([a-z]+\b[^`\n#|&>]*)", manual, re.M)
     assert len(lines) > 30
     for line in lines:
-        name, *words = shlex.split(line.rstrip("\\"))
-        flags = {flag for parameter in COMMANDS[name].params for flag in parameter.opts}
-        assert {word for word in words if word.startswith("--")} <= flags | {"--help"}, line
+        name, *words = shlex.split(line)
+        command = COMMANDS[name]
+        if words and hasattr(command, "commands") and not words[0].startswith("-"):
+            command = command.commands[words[0]]
+        assert {word for word in words if word.startswith("--")} <= flags_of(command), line
+
+
+@pytest.mark.parametrize(
+    ("page", "commands"),
+    [
+        ("backtest.md", ["backtest", "plan"]),
+        ("reports.md", ["import"]),
+        ("commands.md", COMMANDS),
+    ],
+)
+def test_a_flag_named_alone_belongs_to_the_pages_commands(page, commands):
+    real = {"--help"}.union(*(flags_of(COMMANDS[name]) for name in commands))
+    assert {word for word in code_words(read(page)) if re.match(r"--\w", word)} <= real
+
+
+def test_every_flag_for_studying_a_report_is_explained():
+    words = code_words(read("backtest.md") + read("reports.md"))
+    assert (flags_of(COMMANDS["backtest"]) | flags_of(COMMANDS["plan"])) - words == {
+        "files",
+        "report",
+    }
+
+
+def test_every_benchmark_that_is_named_exists():
+    named = re.findall(r"python -m (tests[\w.]*\w)", read("measurements.md") + read("promises.md"))
+    assert len(named) > 10
+    assert [name for name in named if not find_spec(name)] == []
+
+
+def test_the_readme_leads_to_every_page():
+    linked = set(re.findall(r"\(docs/(\w+\.md)", PAGES[0].read_text("utf-8")))
+    assert linked == {page.name for page in PAGES[1:]}
 
 
 @pytest.mark.parametrize(

@@ -1,7 +1,6 @@
 import json
 import os
 import pty
-import re
 import subprocess
 from contextlib import suppress
 from datetime import date
@@ -15,7 +14,7 @@ from allocator.core.money import ONE
 from allocator.lab.actual import actually_paid
 from allocator.lab.runs import BUILT_IN
 from tests.lab.instances import write_instance
-from tests.support.processes import ALLOCATOR, ROOT
+from tests.support.processes import ALLOCATOR
 
 # Cheap sells at 1, 1, 2, 2, 2; Dear at 10, 10; Idle sells nothing.
 REPORT = """date,option,spend,conversions
@@ -173,14 +172,3 @@ def test_what_was_really_paid_takes_a_share_of_the_last_period_across_all_option
 def test_a_report_with_no_dates_gives_its_average():
     actual = actually_paid({"a": [(None, 10, 4 * ONE)], "b": [(None, 30, 4 * ONE)]}, 2)
     assert (actual.spent, actual.dated) == (10, False)
-
-
-def test_the_examples_in_the_docs_are_true(tmp_path, allocator):
-    page = (ROOT / "docs/backtest.md").read_text("utf-8")
-    blocks = dict(re.findall(r"```(\w+)\n(.*?)```", page, re.DOTALL))
-    (tmp_path / "report.csv").write_text(blocks["csv"])
-    command, table = blocks["console"].split("\n", 1)
-    assert " ".join(table.split()) in " ".join(allocator(*command.split()[2:]).stdout.split())
-    as_json = allocator("backtest", "report.csv", "--target=28", "--policy=balgreedy", "--json")
-    assert json.loads(as_json.stdout) == json.loads(blocks["json"])
-    exec(blocks["python"])
