@@ -23,6 +23,7 @@ _STYLES = {
     "scheduled": "yellow",
 }
 _MODES = {"simulated": "simulated money", "preview": "preview only", "live": "REAL money"}
+_SCALED = "The budget at the platform is set to what should reach that spend, so it may differ."
 _MOST_IN_FULL = 3
 
 
@@ -211,12 +212,16 @@ def _changes(status: Status) -> list[Text]:
     else:
         moves = [(n, o["previous_budget"], o["daily_budget"]) for n, o in options.items()]
         title = "Today's changes:"
+    verb = "spend " if plan["scaled"] else ""
     lines = [
-        Text(f"  {name}: {money(old)} to {money(new)} a day. {options[name]['change_reason']}")
+        Text(
+            f"  {name}: {verb}{money(old)} to {money(new)} a day. {options[name]['change_reason']}"
+        )
         for name, old, new in moves
         if old and new and old != new and name in options
     ]
-    return [Text(title, "bold"), *lines] if lines else []
+    footnote = [Text(_SCALED, "dim")] if plan["scaled"] else []
+    return [Text(title, "bold"), *lines, *footnote] if lines else []
 
 
 def _forecast(status: Status) -> list[Text]:

@@ -10,14 +10,14 @@ from tests.support.virtual import MemoryDatabase, run_virtually, service
 DAY = 86_400
 
 
-def play_until_now(folder, toml, days, then=None):
+def play_until_now(folder, toml, days, then=None, now=time.time):
     """Leaves the ledger where a daemon in `folder` finds it. `then` is awaited with the runner."""
     database = MemoryDatabase()
-    began = (time.time() // DAY - days) * DAY
+    began = (now() // DAY - days) * DAY
 
     async def scenario():
         async with service(database, toml, folder=folder) as runner:
-            await asyncio.sleep(time.time() - began - 60)
+            await asyncio.sleep(now() - began - 60)
             if then:
                 await then(runner)
 

@@ -9,6 +9,7 @@ import httpx
 import pytest
 
 from allocator.cli.config import check_config
+from allocator.ports import UnavailableError
 from allocator.service.engine.runner import Runner
 from allocator.service.http.api.access import Credential, Purpose
 from allocator.service.http.api.app import create_app
@@ -33,6 +34,7 @@ SCOPES = {
     ("GET", "/v1/daemon"): "read",
     ("POST", "/v1/conversions"): "conversions",
     ("DELETE", "/v1/conversions/{id}"): "conversions",
+    ("POST", "/v1/conversions/{id}/refunds"): "conversions",
     ("POST", "/v1/spend"): "spend operate",
 }
 
@@ -221,3 +223,16 @@ async def test_the_page_has_a_strict_policy_and_only_its_own_files_are_served(cl
     assert again.status_code == 304
     for name in ("session.py", "..%2Fsession.py", "nothing.js"):
         assert (await client.get(f"/static/{name}")).status_code == 404
+
+
+async def test_the_stop_button_works_while_the_database_is_away(monkeypatch):
+    async def fail(work):
+        raise UnavailableError("the database is away")
+
+    async with serve(database := MemoryDatabase()) as client:
+        await sign_in(client)
+        with monkeypatch.context() as outage:
+            outage.setattr(database, "read", fail)
+            outage.setattr(database, "transact", fail)
+            assert (await client.get("/dashboard/overview")).status_code == 503
+            assert (await client.post("/dashboard/stop", json={})).json() == {"recorded": False}

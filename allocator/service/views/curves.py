@@ -21,6 +21,7 @@ from allocator.service.views.figures import Range
 
 _POINTS = 24
 _DAYS_DRAWN = 28
+_MOST_DRAWN = 200
 # A curve is drawn this far past the most that was spent or planned, as beyond that it is a guess.
 _REACH = 1.3
 _UNMOVED = 0.005
@@ -133,6 +134,7 @@ def _draw(
     spends = np.linspace(0, 1, _POINTS)[:, None] ** 1.5 * _REACH * most
     ranges = [curves.expected_ranges(spend, objective) for spend in spends]
     at_today = curves.expected(today, objective)
+    largest = set(np.argsort(-today)[:_MOST_DRAWN].tolist())
     return [
         OptionCurve(
             name=name,
@@ -146,5 +148,5 @@ def _draw(
             ],
         )
         for n, (name, own) in enumerate(days.items())
-        if own
+        if own and n in largest
     ]

@@ -64,15 +64,8 @@ def roas(spent: Micros, value: Micros, *, has_value: bool) -> float | None:
 
 
 def counted_spend(state: State) -> Micros:
-    """The spend that the conversions in force answer to: the present period's, on a calendar.
-
-    A takeover finds money of the period spent. Where the account has no counts for it, as sales
-    come by webhook, it would only make the CPA look worse than it is.
-    """
-    if state.period is None:
-        return state.spent
-    sums = state.in_period
-    return sums.spent + (sums.base if sums.conversions <= state.conversions else 0)
+    """The spend that the conversions answer to: the present period's, on a calendar."""
+    return state.in_period.spent - state.uncounted_spend if state.period else state.spent
 
 
 def authorized(state: State) -> Micros:

@@ -48,6 +48,9 @@ class Plan(BaseModel):
     number: int = Field(description="Give this when approving, to approve only what was seen.")
     day: date
     shadow: bool = Field(description="A preview: these budgets are shown, and never set.")
+    scaled: bool = Field(
+        description="Amounts are spend: a platform's own budget is set to whatever should reach it."
+    )
     awaiting_approval: bool
     changes: list[BudgetChange] = Field(description="What waits, or what a shadow would set.")
     conversions: figures.Range | None = Field(
@@ -87,7 +90,7 @@ def pacing_of(state: State, now: float) -> Pacing | None:
     )
 
 
-def plan_of(state: State, *, with_changes: bool = True) -> Plan | None:
+def plan_of(state: State) -> Plan | None:
     if (plan := state.todays_plan) is None:
         return None
     shadow = pacing.is_shadow(state)
@@ -95,8 +98,9 @@ def plan_of(state: State, *, with_changes: bool = True) -> Plan | None:
         number=state.plan_number,
         day=plan.day,
         shadow=shadow,
+        scaled=any(option.terms.paces_itself for option in state.options.values()),
         awaiting_approval=awaits_approval(state),
-        changes=_changes(state, plan, shadow) if with_changes else [],
+        changes=_changes(state, plan, shadow),
         conversions=_counts(plan.conversions),
         notes=list(plan.notes),
     )

@@ -4,7 +4,7 @@ import { plainly } from "./amounts.js";
 import { get, send } from "./daemon.js";
 import { ask, confirm, toast } from "./dialogs.js";
 import { fill, find } from "./dom.js";
-import { MODES, counted, exactMoney, longDay, sentence } from "./words.js";
+import { MODES, SCALED, counted, exactMoney, longDay, sentence } from "./words.js";
 
 const CHANGES_LISTED = 12;
 
@@ -53,6 +53,7 @@ export function approve(status) {
       ),
     more > 0 && `And ${counted(more, "more change")}.`,
     `In all, ${plainly((Number(pacing.today_budget) + rise).toFixed(2), unit)} for today.`,
+    plan.scaled && SCALED,
     moneyLine(status),
   ];
   const question = {

@@ -4,7 +4,7 @@ import { approve } from "./actions.js";
 import { fill, find } from "./dom.js";
 import { drawOption } from "./options.js";
 import { Table } from "./table.js";
-import { isActive, money, range, shortDay } from "./words.js";
+import { SCALED, isActive, money, range, shortDay } from "./words.js";
 
 const card = find("#budgets");
 
@@ -42,7 +42,7 @@ export function showBudgets(status, options) {
   const active = isActive(status);
   fill(card, {
     title: plan?.shadow ? "What it would set today" : "Today's budgets",
-    about: explain(status),
+    about: [explain(status), active && plan?.scaled && SCALED].filter(Boolean).join(" "),
   });
   find("#approve").hidden = !plan?.awaiting_approval;
   find("#approve").onclick = () => approve(status);

@@ -25,6 +25,8 @@ export const MODES = {
   preview: { label: "Preview", tone: "simulated", about: "Nothing is changed at the ad platform." },
   simulated: { label: "Simulated money", tone: "simulated", about: "Nothing real is being spent." },
 };
+export const SCALED =
+  "Amounts are spend. The budget at the platform is set to what should reach them, so it may differ.";
 export const NONE = "–";
 
 export function stateOf(campaign) {
