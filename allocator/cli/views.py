@@ -35,7 +35,9 @@ def headline(status: Status) -> Text:
     pacing = status.get("pacing")
     totals, when = pacing or status, ""
     if pacing:
-        when = f" this {pacing['period']}" if pacing["period"] else f", to {pacing['end']}"
+        is_now = pacing["period"] and pacing["start"] <= pacing["today"] <= pacing["end"]
+        dates = f" from {pacing['start']} to {pacing['end']}"
+        when = f" this {pacing['period']}" if is_now else dates
     return Text.assemble(
         (status["name"], "bold"),
         " is ",

@@ -13,7 +13,7 @@ DAY = 86_400
 def play_until_now(folder, toml, days, then=None, now=time.time):
     """Leaves the ledger where a daemon in `folder` finds it. `then` is awaited with the runner."""
     database = MemoryDatabase()
-    began = (now() // DAY - days) * DAY
+    began = now() - days * DAY
 
     async def scenario():
         async with service(database, toml, folder=folder) as runner:

@@ -53,5 +53,5 @@ async def serve(folder):
 
 if __name__ == "__main__":
     with tempfile.TemporaryDirectory() as scratch:
-        play_until_now(Path(scratch), CONFIG, days=16, now=now)
+        play_until_now(Path(scratch), CONFIG, days=16 + 20.4 / 24, now=now)
         asyncio.run(serve(Path(scratch)))

@@ -4,6 +4,7 @@ import csv
 import re
 from datetime import UTC, datetime, timedelta
 from decimal import Decimal
+from zoneinfo import ZoneInfo
 
 import pytest
 from playwright.sync_api import expect
@@ -12,7 +13,9 @@ from tests.dashboard.past import play_until_now
 from tests.support.daemon import Daemon
 from tests.support.processes import free_port
 
-TODAY = datetime.now(UTC).date()
+# A zone in which it is about noon, so that no midnight falls among the tests.
+ZONE = f"Etc/GMT{datetime.now(UTC).hour - 12:+d}"
+TODAY = datetime.now(ZoneInfo(ZONE)).date()
 FIRST, LAST = TODAY - timedelta(12), TODAY + timedelta(17)
 LONG = [f"=Prospecting | United States | Lookalike {n}% | Video | All placements" for n in (1, 2)]
 CONFIG = f"""
@@ -23,6 +26,7 @@ budget = "3000"
 unit = "USD"
 end = {LAST}
 tick = "1d"
+timezone = "{ZONE}"
 channel = "daily"
 options = {["broad", "retargeting", "students", *LONG]}
 [campaigns.stuck]
@@ -63,7 +67,7 @@ def choose(tab, item):
 def test_the_page_shows_the_periods_figures_days_and_curves(shared, tab):
     page, status = tab.open(shared.url, "leads"), shared.status("leads")
     pacing, broad = status["pacing"], status["options"]["broad"]
-    expect(page.locator("#spend")).to_contain_text("1,300.00 of 3,000.00 USD")
+    expect(page.locator("#spend")).to_contain_text(f"{float(pacing['spent']):,.2f} of 3,000.00 USD")
     expect(page.locator("#spend")).to_contain_text("On pace · 3,000.00 projected")
     expect(page.locator("#average b")).to_have_text(pacing["cpa"])
     expect(page.locator("#roas b")).to_have_text(f"{pacing['roas']:.2f}")
@@ -73,19 +77,21 @@ def test_the_page_shows_the_periods_figures_days_and_curves(shared, tab):
     expect(row).to_contain_text(broad["change_reason"])
     expect(page.locator("#results tbody tr")).to_have_count(5)
     spent, projected, planned = page.locator("#pacing canvas").evaluate(DATA)
-    assert spent[:13] == planned[:13] == [100 * day for day in range(1, 14)]
+    assert planned[:13] == [100 * day for day in range(1, 14)]
+    assert (spent[0], spent[12], spent[13]) == (100, float(pacing["spent"]), None)
     assert projected[-1] == planned[-1] == 3000
     point = page.locator("#curves li", has_text="broad").locator("canvas").evaluate(DATA)[0][0]
     assert point["x"] == float(broad["daily_budget"])
 
     page.get_by_label("Days to show").select_option("7")
-    expect(page.locator("#results")).to_contain_text("for 700.00 USD")
+    week = spent[12] - spent[5]
+    expect(page.locator("#results")).to_contain_text(f"for {week:.2f} USD")
     assert [len(each) for each in page.locator("#days canvas").evaluate(DATA)] == [7] * 5
     with page.expect_download() as download:
         tab.poll()
         choose(tab, "Export CSV")
     rows = list(csv.DictReader(download.value.path().read_text("utf-8-sig").splitlines()))
-    assert sum(Decimal(row["spend"]) for row in rows) == 700
+    assert sum(float(row["spend"]) for row in rows) == pytest.approx(week)
     assert not any(row["option"].startswith("=") for row in rows)
 
 

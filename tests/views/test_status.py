@@ -3,12 +3,15 @@
 from decimal import Decimal
 
 import pytest
+from msgspec.structs import replace
 from rich.console import Console
 
 from allocator import Engine
 from allocator.cli.views import campaign_view, campaigns_view
 from allocator.core.money import ONE
+from allocator.service.config.channels import Channels
 from allocator.service.views.pacing import pacing_of
+from allocator.service.views.status import campaign_status
 from tests.views.support import MONTHLY, day, play
 
 
@@ -120,3 +123,21 @@ def test_spend_from_before_a_takeover_is_left_out_of_the_cpa_where_nobody_counte
     assert pacing_of(state, 0).cpa == own
     state.in_period.conversions = 50 * ONE
     assert pacing_of(state, 0).cpa == "20.00"
+
+
+def test_a_campaign_that_was_paused_last_month_has_no_plan_or_spend_for_today():
+    engine = play(3)
+    engine.pause(day(3, 23))
+    status = campaign_status(engine._campaign, Channels(), day(40).timestamp())
+    pacing = status.pacing
+    assert (str(pacing.today), str(pacing.end), pacing.days_left) == ("2027-04-09", "2027-03-31", 0)
+    assert pacing.today_spent == "0.00"
+    assert status.plan is status.options["broad"].daily_budget is None
+    assert "spent from 2027-03-01 to" in shown(campaign_view(status.model_dump(mode="json")))
+
+
+def test_money_that_is_shifted_between_weekdays_does_not_move_the_projection():
+    state = play(1)._campaign.state
+    lowered = {n: replace(o, budget=o.budget * 93 // 100) for n, o in state.plan.options.items()}
+    state.plan = replace(state.plan, options=lowered)
+    assert pacing_of(state, 0).projected == "3100.00"

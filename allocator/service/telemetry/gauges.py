@@ -21,7 +21,7 @@ from allocator.service.engine.runner import Runner
 from allocator.service.views import alerts, figures
 from allocator.service.views import forecast as forecast_view
 from allocator.service.views.failures import Attempts
-from allocator.service.views.pacing import awaits_approval, pacing_of
+from allocator.service.views.pacing import awaits_approval, has_goal, pacing_of, todays_plan
 from allocator.service.views.reading import conditions_of, slices
 
 _CAMPAIGN = ("campaign",)
@@ -67,7 +67,7 @@ GAUGES: dict[str, tuple[tuple[str, ...], str]] = {
     "period_budget_is_goal": (_CAMPAIGN, "1 if no target, limit or preview may leave it unspent."),
     "period_planned": (_MONEY, "What an even pace would have spent by now."),
     "period_spent": (_MONEY, "Money spent in the present period."),
-    "period_projected": (_MONEY, "Spend by the period's end, if today's budget holds."),
+    "period_projected": (_MONEY, "Spend by the period's end, at today's pace."),
     "period_conversions": (_CAMPAIGN, "Conversions in the present period."),
     "period_value": (_MONEY, "Their value."),
     "period_cpa": (_MONEY, "The period's cost per conversion."),
@@ -172,7 +172,7 @@ def _period(campaign: Campaign, now: float) -> Iterator[Sample]:
         "max_cpa": period.max_cpa,
     }
     yield from ((name, money, float(amount)) for name, amount in amounts.items() if amount)
-    is_limited = period.target or period.max_cpa or period.min_roas or pacing.is_shadow(state)
+    is_limited = has_goal(state) or pacing.is_shadow(state)
     yield "period_budget_is_goal", plain, not is_limited
     yield "period_conversions", plain, period.conversions
     yield "plan_awaiting_approval", plain, awaits_approval(state)
@@ -205,7 +205,7 @@ def _is_refused(state: State, option: Option) -> bool:
 def _options(
     campaign: Campaign, options: Sequence[Option], attempts: Attempts, now: float
 ) -> Iterator[Sample]:
-    state, plan = campaign.state, campaign.state.todays_plan
+    state, plan = campaign.state, todays_plan(campaign.state, now)
     costs = attempts.run(lambda: forecast_view.next_costs(campaign, now, options)) or {}
     for option in options:
         money = (campaign.name, option.name, state.terms.unit)
@@ -217,7 +217,7 @@ def _options(
             yield "option_value", money, option.value / ONE
         if cost := costs.get(option.name):
             yield from _bounds("option_next_cost", money, cost)
-        if (budget := pacing.planned(state, option)) is not None:
+        if plan and (budget := pacing.planned(state, option)) is not None:
             yield "option_daily_budget", money, budget / ONE
         if plan and (own := plan.options.get(option.name)) and own.marginal_cpa:
             yield from _bounds("option_marginal_cpa", money, figures.Estimate.of(own.marginal_cpa))

@@ -12,9 +12,11 @@ from allocator.core.money import ONE, Micros, format_count, format_money
 from allocator.core.state import State
 from allocator.service.views import figures
 
+_WEEKDAY_SHIFT = 0.08
+
 
 class Pacing(BaseModel):
-    """Every figure is the present period's."""
+    """Every figure is the present period's or, if `today` is past its end, the last one's."""
 
     period: Literal["month", "week"] | None = Field(description="Null if it does not renew.")
     start: date
@@ -28,7 +30,7 @@ class Pacing(BaseModel):
     spent: str
     today_budget: str = Field(description="The sum of today's daily budgets.")
     today_spent: str
-    projected: str | None = Field(description="Spend by the end, if today's budget holds.")
+    projected: str | None = Field(description="Spend by the end, at today's pace.")
     conversions: int | float
     value: str
     cpa: str | None
@@ -60,8 +62,8 @@ class Plan(BaseModel):
 
 
 def pacing_of(state: State, now: float) -> Pacing | None:
-    period, calendar, today = state.period, state.terms.calendar, state.day
-    if not (period and calendar and today):
+    period, calendar, today = state.period, state.terms.calendar, _today(state, now)
+    if not (period and calendar):
         return None
     sums, first = state.in_period, first_day(state, period)
     counted = figures.counted_spend(state)
@@ -78,7 +80,7 @@ def pacing_of(state: State, now: float) -> Pacing | None:
         planned=format_money(planned_to_date(state, now)),
         spent=format_money(sums.spent),
         today_budget=format_money(pacing.days_money(state) if state.phase in ACTIVE else 0),
-        today_spent=format_money(max(0, state.spent - state.spent_before_today)),
+        today_spent=format_money(_spent_today(state) if today == state.day else 0),
         projected=figures.optional_money(_projected(state, days_left)),
         conversions=format_count(sums.conversions),
         value=format_money(sums.value),
@@ -90,8 +92,8 @@ def pacing_of(state: State, now: float) -> Pacing | None:
     )
 
 
-def plan_of(state: State) -> Plan | None:
-    if (plan := state.todays_plan) is None:
+def plan_of(state: State, now: float) -> Plan | None:
+    if (plan := todays_plan(state, now)) is None:
         return None
     shadow = pacing.is_shadow(state)
     return Plan(
@@ -106,6 +108,17 @@ def plan_of(state: State) -> Plan | None:
     )
 
 
+def todays_plan(state: State, now: float) -> events.Planned | None:
+    """The books of a campaign at rest stay on the day that it stopped."""
+    return state.todays_plan if now < state.day_ends_at else None
+
+
+def has_goal(state: State) -> bool:
+    """Whether a target, or a limit on CPA or ROAS, may have it spend less than its budget."""
+    calendar = state.terms.calendar
+    return state.terms.has_target or bool(calendar and (calendar.max_cpa or calendar.min_roas))
+
+
 def awaits_approval(state: State) -> bool:
     plan = state.todays_plan if state.phase in ACTIVE else None
     return bool(plan and any(each.proposed is not None for each in plan.options.values()))
@@ -117,14 +130,14 @@ def first_day(state: State, period: events.PeriodSet) -> date:
 
 
 def planned_to_date(state: State, now: float) -> Micros:
-    period, calendar, today = state.period, state.terms.calendar, state.day
-    if not (period and calendar and today):
+    period, calendar, today = state.period, state.terms.calendar, _today(state, now)
+    if not (period and calendar):
         return 0
     first, weekdays = first_day(state, period), calendar.weekdays
     gone: float = dates.spending_days(first, min(today - dates.ONE_DAY, period.last), weekdays)
-    if first <= today <= period.last and not state.is_day_off:
-        share = (now - state.day_began_at) / max(state.day_ends_at - state.day_began_at, 1)
-        gone += min(max(share, 0), 1)
+    if first <= today <= period.last and today.weekday() in weekdays:
+        began = dates.start_of_day(today, state.terms.timezone)
+        gone += min(max((now - began) / dates.DAY_SECONDS, 0), 1)
     whole = state.budget * gone / max(1, dates.spending_days(first, period.last, weekdays))
     return min(state.budget, round(whole / calendar.step) * calendar.step)
 
@@ -150,15 +163,33 @@ def _projected(state: State, days_left: int) -> Micros | None:
         own = [o.calendar.account_budget for o in state.options.values() if o.calendar]
         if None in own:
             return None
-        today = max(0, state.spent - state.spent_before_today)
-        return max(spent, spent - today + sum(filter(None, own)) * days_left)
+        return max(spent, spent - _spent_today(state) + sum(filter(None, own)) * days_left)
     if plan is None or state.phase is Phase.SCHEDULED:
         return None
-    daily = sum(each.budget for each in plan.options.values())
+    daily = _usual_day(state, plan)
     end = state.budget - pacing.left_this_morning(state) + daily * days_left
     # Each day's money is rounded down, and the last day gets what that leaves over.
     is_whole = end >= state.budget - days_left * calendar.step
     return max(spent, state.budget if is_whole else end)
+
+
+def _today(state: State, now: float) -> date:
+    if state.day and now < state.day_ends_at:
+        return state.day
+    return dates.local_date(now, state.terms.timezone)
+
+
+def _spent_today(state: State) -> Micros:
+    return max(0, state.spent - state.spent_before_today)
+
+
+def _usual_day(state: State, plan: events.Planned) -> Micros:
+    """The plan's sum, less any shift between weekdays, which the other days make up for."""
+    planned, terms = sum(each.budget for each in plan.options.values()), state.terms
+    caps = [option.daily_cap for option in terms.options.values()]
+    is_capped = None not in caps and sum(filter(None, caps)) < plan.money
+    is_near = abs(planned - plan.money) <= _WEEKDAY_SHIFT * plan.money
+    return plan.money if is_near and not (is_capped or has_goal(state)) else planned
 
 
 def _counts(estimate: events.Estimate | None) -> figures.Range | None:

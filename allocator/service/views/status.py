@@ -17,7 +17,7 @@ from allocator.service.views import forecast as forecast_view
 from allocator.service.views.alerts import Alert, Conditions
 from allocator.service.views.failures import Attempts
 from allocator.service.views.figures import Estimate, mode_of, optional_money
-from allocator.service.views.pacing import Pacing, Plan, pacing_of, plan_of
+from allocator.service.views.pacing import Pacing, Plan, pacing_of, plan_of, todays_plan
 
 __all__ = ["CampaignStatus", "OptionStatus", "campaign_status", "mode_of"]
 
@@ -134,7 +134,7 @@ def campaign_status(
         last_increment=_last_increment(state),
         forecast=forecast,
         pacing=pacing_of(state, now),
-        plan=plan_of(state),
+        plan=plan_of(state, now),
         options=option_statuses(campaign, channels, now, shown),
     )
 
@@ -145,7 +145,9 @@ def option_statuses(
     if not options:
         return {}
     costs = Attempts(campaign).run(lambda: forecast_view.next_costs(campaign, now, options)) or {}
-    return {o.name: _option_status(campaign.state, channels, o, costs.get(o.name)) for o in options}
+    return {
+        o.name: _option_status(campaign.state, channels, now, o, costs.get(o.name)) for o in options
+    }
 
 
 def _reason(state: State, conditions: Conditions, stop: Alert | None) -> str | None:
@@ -157,7 +159,7 @@ def _reason(state: State, conditions: Conditions, stop: Alert | None) -> str | N
 
 
 def _option_status(
-    state: State, channels: Channels, option: Option, cost: Estimate | None
+    state: State, channels: Channels, now: float, option: Option, cost: Estimate | None
 ) -> OptionStatus:
     obstacle = rules.option_obstacle(state, option)
     status = OptionStatus(
@@ -180,7 +182,7 @@ def _option_status(
         reason=obstacle.reason if obstacle else None,
         next_cost=cost,
     )
-    plan = state.todays_plan
+    plan = todays_plan(state, now)
     if own := plan and plan.options.get(option.name):
         status.marginal_cpa = Estimate.of(own.marginal_cpa) if own.marginal_cpa else None
         # Any other policy takes only the day's sum from the plan.

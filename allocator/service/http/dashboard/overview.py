@@ -6,6 +6,7 @@ from fastapi import APIRouter, Request, Response
 from pydantic import BaseModel
 from sqlalchemy import Connection
 
+from allocator.core.calendar.dates import local_date
 from allocator.core.campaign import Campaign
 from allocator.core.errors import NotFoundError
 from allocator.core.events import ACTIVE, Phase
@@ -164,13 +165,18 @@ def _brief(runner: Runner, campaign: Campaign) -> Brief:
         day_off=state.is_day_off,
         mode=figures.mode_of(state, runner.channels),
         unit=state.terms.unit,
-        period=calendar.period if calendar else None,
+        period=calendar.period if calendar and _is_in_period(state, now) else None,
         target=figures.target(state, state.target),
         conversions=format_count(totals.conversions),
         budget=format_money(state.budget),
         spent=format_money(totals.spent),
         cpa=figures.cpa(figures.counted_spend(state), totals.conversions),
     )
+
+
+def _is_in_period(state: State, now: float) -> bool:
+    today = local_date(now, state.terms.timezone)
+    return bool(state.period and state.period.first <= today <= state.period.last)
 
 
 def _lasting_obstacle(state: State, now: float) -> str | None:

@@ -4,7 +4,7 @@ import { plainly } from "./amounts.js";
 import { get, send } from "./daemon.js";
 import { ask, confirm, toast } from "./dialogs.js";
 import { fill, find } from "./dom.js";
-import { MODES, SCALED, counted, exactMoney, longDay, sentence } from "./words.js";
+import { MODES, SCALED, counted, exactMoney, longDay, sentence, thisPeriod } from "./words.js";
 
 const CHANGES_LISTED = 12;
 
@@ -31,9 +31,12 @@ export function pauseOrResume(status, option, paused) {
   const body = { campaign: status.name, option, paused };
   const flip = () => act("switch", body, `${paused ? "Paused" : "Resumed"} ${subject}.`);
   if (paused || status.mode !== "live") return flip().catch(complain);
-  const { budget, spent, period } = status.pacing ?? status;
+  const { budget, spent, period, today, end } = status.pacing ?? status;
   const left = plainly(Math.max(0, budget - spent).toFixed(2), status.unit);
-  const room = `The campaign has ${left} left to spend${period ? ` this ${period}` : ""}.`;
+  const room =
+    period && today > end
+      ? `The campaign may spend ${plainly(status.budget, status.unit)} a ${period}.`
+      : `The campaign has ${left} left to spend${thisPeriod(status)}.`;
   return confirm(
     { title: `Resume ${subject}?`, lines: [room, moneyLine(status)], verb: "Resume" },
     flip,

@@ -6,6 +6,9 @@ import { drawOption } from "./options.js";
 import { Table } from "./table.js";
 import { SCALED, isActive, money, range, shortDay } from "./words.js";
 
+// The reasons call a smaller move no change.
+const UNMOVED = 0.005;
+
 const card = find("#budgets");
 
 const table = new Table(card, {
@@ -30,10 +33,15 @@ function moveOf({ budget, previous_budget, proposed_budget }) {
     return { text: `${money(proposed_budget)} proposed`, way: "proposed" };
   if (budget === null || previous_budget === null) return { text: "", way: "" };
   const step = budget - previous_budget;
-  if (Math.abs(step) < 0.005) return { text: "unchanged", way: "" };
+  if (!step) return { text: "unchanged", way: "" };
+  if (Math.abs(step) <= UNMOVED * previous_budget)
+    return { text: `from ${money(previous_budget)}`, way: "" };
   const [arrow, way] = step > 0 ? ["↑", "up"] : ["↓", "down"];
   return { text: `${arrow} from ${money(previous_budget)}`, way };
 }
+
+/** Every other note of a plan is about a limit, and so is a warning. */
+export const isRoutine = (note) => note.endsWith("than an even share.");
 
 export const clearBudgets = () => table.clear();
 
@@ -42,7 +50,13 @@ export function showBudgets(status, options) {
   const active = isActive(status);
   fill(card, {
     title: plan?.shadow ? "What it would set today" : "Today's budgets",
-    about: [explain(status), active && plan?.scaled && SCALED].filter(Boolean).join(" "),
+    about: [
+      explain(status),
+      ...(plan?.notes.filter(isRoutine) ?? []),
+      active && plan?.scaled && SCALED,
+    ]
+      .filter(Boolean)
+      .join(" "),
   });
   find("#approve").hidden = !plan?.awaiting_approval;
   find("#approve").onclick = () => approve(status);

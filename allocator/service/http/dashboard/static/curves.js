@@ -53,16 +53,16 @@ function draw() {
     ? `A day's ${objective} against its spend in ${status.unit}. The flatter the curve, the less more money adds.`
     : "The curves appear once there are conversions to fit them to.";
   fill(card, { about });
-  fill(
-    find("#gain"),
-    gain ? describeGain(gain, objective) : { value: NONE, of: "", note: no_gain },
-  );
+  fill(find("#gain"), gain ? describeGain(gain, objective) : { value: NONE, note: no_gain });
 }
 
 function describeGain({ value, low, high }, objective) {
   const doubt = low < LEAST_GAIN && high > 0 ? ", so there may be none" : "";
   const likely = `Likely ${signed(low)} to ${signed(high)}${doubt}.`;
-  return { value: signed(value), of: objective, note: `Over the starting split. ${likely}` };
+  return {
+    value: signed(value),
+    note: `${objective === "value" ? "In value, over" : "Over"} the starting split. ${likely}`,
+  };
 }
 
 function drawCurve(item, { name, points, today, days }) {

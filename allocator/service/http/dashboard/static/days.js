@@ -39,7 +39,7 @@ const bars = chart(find("canvas", card), {
   options: {
     scales: {
       x: { stacked: true, ...dayAxis() },
-      y: { stacked: true, ...axis({ maxTicksLimit: 6, callback: compact }) },
+      y: { stacked: true, ...axis({ maxTicksLimit: 7, callback: compact }) },
     },
     plugins: {
       legend: { display: false },
@@ -83,9 +83,9 @@ const poll = new Poll({
 });
 
 export function chosenRange() {
-  const { start, today } = status.pacing;
+  const { start, end, today } = status.pacing;
   const kind = choices.range.value;
-  if (kind === "period") return { start };
+  if (kind === "period") return { start, end };
   if (kind !== "custom") return { start: addDays(today, 1 - kind) };
   const ends = Object.entries({ start: choices.start.value, end: choices.end.value });
   return Object.fromEntries(ends.filter(([, day]) => day));
@@ -114,8 +114,9 @@ function draw() {
   const { days, series, options, excluded } = report;
   const measure = choices.measure.value;
   const names = series.flatMap(({ name }) => name ?? []);
-  const labels = shortNames(names, NAME_ROOM);
+  const labels = shortNames(Object.keys(options), NAME_ROOM);
   bars.data.labels = days;
+  bars.options.scales.y.display = days.length > 0;
   bars.data.datasets = series.map(({ name, days: totals }) => ({
     label: labels.get(name) ?? "All others",
     data: totals.map((each) => each[measure]),
@@ -124,7 +125,10 @@ function draw() {
       `${colour(shade(names.indexOf(name)))}${excluded.includes(days[dataIndex]) ? "55" : ""}`,
   }));
   bars.update();
-  const keys = series.map(({ name }, n) => [bars.data.datasets[n].label, names.indexOf(name)]);
+  const keys = (days.length ? series : []).map(({ name }, n) => [
+    bars.data.datasets[n].label,
+    names.indexOf(name),
+  ]);
   list(
     find(".legend", card),
     keys,
@@ -153,7 +157,10 @@ function draw() {
 
 function summarize(rows) {
   const { days, earliest } = report;
-  if (!days.length) return `Nothing in these days. The figures begin on ${longDay(earliest)}.`;
+  if (!days.length)
+    return status.spent > 0
+      ? `Nothing in these days. The figures begin on ${longDay(earliest)}.`
+      : "Nothing has been spent yet.";
   const sum = (key) => rows.reduce((total, row) => total + row[key], 0);
   const bought = `${counted(sum("conversions"), "conversion")} for ${money(sum("spent"))} ${status.unit}`;
   return `${describeRange()}: ${bought}.`;

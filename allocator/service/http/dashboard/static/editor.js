@@ -5,7 +5,7 @@ import { get } from "./daemon.js";
 import { ask, confirm, toast } from "./dialogs.js";
 import { fill, find } from "./dom.js";
 import { describe, edits, fillSettings, readSettings } from "./settings.js";
-import { MODES, counted, daysBetween, money } from "./words.js";
+import { MODES, counted, daysBetween, money, thisPeriod } from "./words.js";
 
 const NAMES_LISTED = 6;
 const PERIOD_DAYS = { month: 365 / 12, week: 7 };
@@ -154,9 +154,9 @@ export function editCampaign(status) {
   return withForm(status.name, ({ settings }) => {
     prepare(settings, []);
     const before = readSettings(form);
-    const { conversions, spent, period } = status.pacing ?? status;
+    const { conversions, spent } = status.pacing ?? status;
     const bought = `${counted(conversions, "conversion")} for ${money(spent)} ${status.unit}`;
-    const note = `So far${period ? ` this ${period}` : ""}: ${bought}.`;
+    const note = `So far${thisPeriod(status)}: ${bought}.`;
     ask(dialog, { title: `Edit ${status.name}`, note }, () => {
       const after = readForm();
       const change = edits(before, after);

@@ -12,6 +12,7 @@ import {
   range,
   ratio,
   shortDay,
+  thisPeriod,
 } from "./words.js";
 
 const BUDGET_OUTLOOK = {
@@ -33,9 +34,9 @@ export function showFigures(status, options) {
 }
 
 function showSpend(status) {
-  const { spent, budget, period } = status.pacing ?? status;
+  const { spent, budget } = status.pacing ?? status;
   fill(find("#spend"), {
-    title: period ? `Spent this ${period}` : "Spent",
+    title: `Spent${thisPeriod(status)}`,
     value: money(spent),
     of: `of ${money(budget)} ${status.unit}`,
     note: status.pacing && isActive(status) ? paceNote(status.pacing) : roomNote(status),

@@ -1,14 +1,17 @@
 // Shortens long names for a chart, keeping the parts that tell them apart.
 
-const wordsOf = (name) => name.split(/[\s|_/,;:·–-]+/u).filter(Boolean);
+// A range such as 25-54 is one word.
+const wordsOf = (name) => name.split(/(?:[\s|_/,;:·–]|-(?!\d+\b)|(?<!\d)-)+/u).filter(Boolean);
+
+const tally = (items) =>
+  items.reduce((sums, item) => sums.set(item, (sums.get(item) ?? 0) + 1), new Map());
 
 /** A map from each name to one of at most about `room` characters. No two are the same. */
 export function shortNames(names, room) {
-  const uses = new Map();
-  for (const word of names.flatMap((name) => [...new Set(wordsOf(name))]))
-    uses.set(word, (uses.get(word) ?? 0) + 1);
+  const uses = tally(names.flatMap((name) => [...new Set(wordsOf(name))]));
   const shorts = names.map((name) => (name.length > room ? rarest(name, uses, room) : name));
-  const clashes = (short) => shorts.indexOf(short) !== shorts.lastIndexOf(short);
+  const alike = tally(shorts);
+  const clashes = (short) => alike.get(short) > 1;
   return new Map(
     names.map((name, n) => [name, clashes(shorts[n]) ? `${n + 1}. ${shorts[n]}` : shorts[n]]),
   );

@@ -46,6 +46,12 @@ export const isActive = ({ state }) => state === "running" || state === "waiting
 
 export const hasValue = ({ value, pacing }) => value > 0 || pacing?.value > 0;
 
+/** " this month", if that is what the figures are for. */
+export function thisPeriod({ pacing }) {
+  const { period, start, today, end } = pacing ?? {};
+  return period && start <= today && today <= end ? ` this ${period}` : "";
+}
+
 export const costEach = ({ spent, conversions }) => (conversions > 0 ? spent / conversions : null);
 
 const formatter = (options) => new Intl.NumberFormat("en", options).format;
