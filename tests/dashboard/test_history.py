@@ -47,10 +47,10 @@ async def test_the_series_is_bounded_whole_and_the_same_however_it_was_read(runn
 async def test_a_long_ledger_is_read_in_parts_and_each_event_only_once(runner, histories):
     await asyncio.sleep(300)
     await pause(runner)
-    folded, apply = [], history.History.apply
+    folded, apply = [], history.SpendSeries.apply
     with pytest.MonkeyPatch.context() as patch:
         patch.setattr(history, "_EVENTS_PER_READ", 5)
-        patch.setattr(history.History, "apply", lambda h, e: folded.append(e) or apply(h, e))
+        patch.setattr(history.SpendSeries, "apply", lambda h, e: folded.append(e) or apply(h, e))
         assert 0 < (await histories.past("spring")).share_read < 1
         for _ in range(5):
             answers = await asyncio.gather(histories.past("spring"), histories.past("spring"))

@@ -11,7 +11,7 @@ import sys
 import numpy as np
 
 from allocator import Engine
-from allocator.service.views.curves import Evidence, curve_report
+from allocator.service.views.curves import CurveInputs, curve_report
 from tests.views.support import MONTHLY, day
 
 NAMES, EVEN = list("abcde"), 20
@@ -33,8 +33,8 @@ def gains(seed, *, alike=False, days=19):
             engine.report(name, round(total, 2), day(number, 20), conversions_total=count)
     state = campaign.state
     seen = {name: campaign.learned.daily.days(state, o) for name, o in state.options.items()}
-    evidence = Evidence(state.day, seen, {}, plans[0], plans[-1], True, "conversions", 0)
-    return curve_report(evidence), expected.sum() / rates.sum() - 1
+    inputs = CurveInputs(state.day, seen, {}, plans[0], plans[-1], True, "conversions", 0)
+    return curve_report(inputs), expected.sum() / rates.sum() - 1
 
 
 def main(seeds=40):

@@ -17,7 +17,7 @@ from allocator.core.models.response.curves import Curves, fit_curves
 from allocator.core.models.response.inputs import DayResult, Objective
 from allocator.core.models.response.tracking import check_tracking
 from allocator.core.money import ONE
-from allocator.service.views.figures import Range
+from allocator.service.views.figures import NumberRange
 
 _POINTS = 24
 _DAYS_DRAWN = 28
@@ -28,7 +28,7 @@ _UNMOVED = 0.005
 
 
 @dataclass(frozen=True, slots=True)
-class Evidence:
+class CurveInputs:
     """`first` is the campaign's first plan, and `past` what a report said of the days before it."""
 
     today: date
@@ -55,19 +55,19 @@ class CurveReport(BaseModel):
 
     objective: Objective = "conversions"
     options: list[OptionCurve] = []
-    gain: Range | None = None
+    gain: NumberRange | None = None
     no_gain: str | None = None
 
 
-def curve_report(evidence: Evidence) -> CurveReport:
-    days, delay = evidence.days, evidence.mean_delay_days
+def curve_report(inputs: CurveInputs) -> CurveReport:
+    days, delay = inputs.days, inputs.mean_delay_days
     if not any(day.conversions for own in days.values() for day in own):
         return CurveReport(no_gain="There are no conversions to go by yet.")
-    tracking, split = check_tracking(days, evidence.today, delay), _todays_split(evidence)
+    tracking, split = check_tracking(days, inputs.today, delay), _todays_split(inputs)
     curves = fit_curves(
-        days, evidence.today, mean_delay_days=delay, suspect=tracking.suspect, planned=split
+        days, inputs.today, mean_delay_days=delay, suspect=tracking.suspect, planned=split
     )
-    objective = evidence.objective if curves.has_value else "conversions"
+    objective = inputs.objective if curves.has_value else "conversions"
     believed = {
         name: [day for day in own if day.spend and day.day not in tracking.suspect][-_DAYS_DRAWN:]
         for name, own in days.items()
@@ -76,41 +76,41 @@ def curve_report(evidence: Evidence) -> CurveReport:
     gain = (
         "It cannot be told while the conversion counts are in doubt."
         if tracking.problem
-        else _gain(curves, split, _starting_split(evidence), objective)
+        else _gain(curves, split, _starting_split(inputs), objective)
     )
     report.gain, report.no_gain = (None, gain) if isinstance(gain, str) else (gain, None)
     return report
 
 
-def _todays_split(evidence: Evidence) -> dict[str, float]:
-    if not evidence.plans_options:
-        return present_split(evidence.days)
-    planned = evidence.plan.options
-    return {name: planned[name].budget / ONE if name in planned else 0.0 for name in evidence.days}
+def _todays_split(inputs: CurveInputs) -> dict[str, float]:
+    if not inputs.plans_options:
+        return present_split(inputs.days)
+    planned = inputs.plan.options
+    return {name: planned[name].budget / ONE if name in planned else 0.0 for name in inputs.days}
 
 
-def _starting_split(evidence: Evidence) -> dict[str, float]:
+def _starting_split(inputs: CurveInputs) -> dict[str, float]:
     """The account's own budgets, or else the report's last week, or else the first day's.
 
     An option that is stopped now is left out, as stopping it was not the policy's doing.
     """
-    first = evidence.first.options
+    first = inputs.first.options
     splits = (
         {name: float(own.previous or 0) for name, own in first.items()},
-        present_split(evidence.past),
+        present_split(inputs.past),
         {
             name: float(own.budget if own.proposed is None else own.proposed)
             for name, own in first.items()
         },
     )
     start = next((each for each in splits if any(each.values())), {})
-    stopped = {name for name, own in evidence.plan.options.items() if own.held and not own.budget}
-    return {name: 0.0 if name in stopped else start.get(name, 0.0) for name in evidence.days}
+    stopped = {name for name, own in inputs.plan.options.items() if own.held and not own.budget}
+    return {name: 0.0 if name in stopped else start.get(name, 0.0) for name in inputs.days}
 
 
 def _gain(
     curves: Curves, split: Mapping[str, float], start: Mapping[str, float], objective: Objective
-) -> Range | str:
+) -> NumberRange | str:
     new, old = np.array(list(split.values())), np.array(list(start.values()))
     if not (new.any() and old.any()):
         return "There is no split to compare today."
@@ -119,7 +119,7 @@ def _gain(
         return "The split is still the one that it started with."
     if (gain := curves.gain(new, old, objective)) is None:
         return "There are too few days or conversions to tell yet."
-    return Range(value=gain.value, low=gain.low, high=gain.high)
+    return NumberRange(value=gain.value, low=gain.low, high=gain.high)
 
 
 def _draw(

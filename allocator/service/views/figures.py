@@ -29,7 +29,7 @@ class Estimate:
         return cls(value=value, low=low, high=high)
 
 
-class Range(BaseModel):
+class NumberRange(BaseModel):
     """A count or a ratio with its 80% interval."""
 
     value: float

@@ -55,7 +55,7 @@ class Plan(BaseModel):
     )
     awaiting_approval: bool
     changes: list[BudgetChange] = Field(description="What waits, or what a shadow would set.")
-    conversions: figures.Range | None = Field(
+    conversions: figures.NumberRange | None = Field(
         description="What was expected, when it was made, from then to the period's end."
     )
     notes: list[str] = Field(description="Which limit holds spending back, and by how much.")
@@ -192,8 +192,8 @@ def _usual_day(state: State, plan: events.Planned) -> Micros:
     return plan.money if is_near and not (is_capped or has_goal(state)) else planned
 
 
-def _counts(estimate: events.Estimate | None) -> figures.Range | None:
+def _counts(estimate: events.Estimate | None) -> figures.NumberRange | None:
     if estimate is None:
         return None
     value, low, high = (round(each / ONE, 1) for each in estimate)
-    return figures.Range(value=value, low=low, high=high)
+    return figures.NumberRange(value=value, low=low, high=high)

@@ -80,7 +80,7 @@ class Past(BaseModel):
     share_read: float
 
 
-class History:
+class SpendSeries:
     """Keeps the last totals of each span of time, and doubles the span when there are too many."""
 
     def __init__(self) -> None:
@@ -133,20 +133,20 @@ class Histories:
 
     def __init__(self, ledger: Ledger) -> None:
         self._ledger = ledger
-        self._histories: dict[str, History] = {}
+        self._histories: dict[str, SpendSeries] = {}
         self._folding = asyncio.Lock()
 
     async def past(self, name: str) -> Past:
         """A long ledger takes several calls, so that none of them keeps the page waiting."""
         latest = (await self._ledger.campaign(name)).state.version
         # The one that was looked at longest ago comes first, and is the first to go.
-        history = self._histories.pop(name, History())
+        history = self._histories.pop(name, SpendSeries())
         self._histories[name] = history
         if len(self._histories) > _CAMPAIGNS_KEPT:
             del self._histories[next(iter(self._histories))]
         return await asyncio.shield(self._fold(name, history, latest))
 
-    async def _fold(self, name: str, history: History, latest: int) -> Past:
+    async def _fold(self, name: str, history: SpendSeries, latest: int) -> Past:
         async with self._folding:
             for _ in range(_READS_PER_REQUEST):
                 if history.version < latest:

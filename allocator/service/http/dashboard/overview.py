@@ -83,7 +83,7 @@ class TagGroup(BaseModel):
     reason: str
 
 
-class Unattributed(BaseModel):
+class WaitingSales(BaseModel):
     events: int
     untagged: int
     groups: list[TagGroup]
@@ -95,7 +95,7 @@ class Overview(BaseModel):
     campaigns: list[Brief]
     archived: list[str]
     channels: list[ChannelHealth]
-    unattributed: Unattributed
+    unattributed: WaitingSales
 
 
 router = APIRouter()
@@ -188,9 +188,9 @@ def _lasting_obstacle(state: State, now: float) -> str | None:
     return obstacle.reason if obstacle else None
 
 
-def _unattributed(connection: Connection) -> Unattributed:
+def _unattributed(connection: Connection) -> WaitingSales:
     groups = tags.group_waiting(connection, _TAGS_SHOWN)
-    return Unattributed(
+    return WaitingSales(
         events=sum(count_waiting(connection).values()),
         untagged=sum(tags.count_untagged(connection).values()),
         groups=[TagGroup(**each._asdict(), is_label=tags.is_label(each.tag)) for each in groups],

@@ -103,12 +103,12 @@ async def fit_curves_of(ledger: Ledger, campaign: Campaign) -> bytes:
     delay = (terms.expected_delay_seconds or 0) / DAY_SECONDS
 
     def fit() -> bytes:
-        from allocator.service.views.curves import Evidence, curve_report
+        from allocator.service.views.curves import CurveInputs, curve_report
 
-        evidence = Evidence(
+        inputs = CurveInputs(
             today, days, past, first or plan, plan, terms.plans_options, calendar.objective, delay
         )
-        return curve_report(evidence).model_dump_json().encode()
+        return curve_report(inputs).model_dump_json().encode()
 
     return await asyncio.to_thread(Attempts(campaign).run, fit) or _FAILED
 
