@@ -87,7 +87,8 @@ class Campaign:
         if state.phase in ACTIVE or (state.period and not self.is_at_rest):
             self.keep_time(now)
             self._check_stop_loss(now)
-        if state.phase not in ACTIVE:
+        # Ads that met the target before their takeover must still be taken over, to be stopped.
+        if state.phase not in ACTIVE and not (state.period and state.phase is Phase.DONE):
             return []
         if state.period is None:
             authorized = self._tick_toward_target(now)

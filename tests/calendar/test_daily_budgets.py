@@ -4,7 +4,7 @@ from datetime import UTC, date, datetime, timedelta
 
 import pytest
 
-from allocator.core import outbox
+from allocator.core import outbox, rules
 from allocator.core.campaign import Campaign
 from allocator.core.events import Configured
 from allocator.core.messages import Report, Stop
@@ -182,3 +182,11 @@ def test_an_account_that_cannot_be_reached_is_taken_to_spend_on():
     platform.unreachable.add("a")
     platform.run(17)
     assert 3100 * 0.97 <= platform.bill(3) <= 3100 * 1.01
+
+
+def test_ads_that_met_the_target_before_the_takeover_are_stopped_at_it():
+    platform = Platform(target=20)
+    assert "yet to take over" in rules.campaign_obstacle(platform.campaign.state).reason
+    platform.run(1)
+    assert [type(message) for _, message in platform.messages] == [Stop, Stop]
+    assert faults(platform.campaign) == []

@@ -5,6 +5,7 @@ from typing import Any, TypeAlias
 
 from allocator.core import rules
 from allocator.core.calendar import pacing
+from allocator.core.events import ACTIVE
 from allocator.core.money import Micros
 from allocator.core.policies import Policy
 from allocator.core.state import Option, State
@@ -21,7 +22,7 @@ def increments(state: State, new_policy: Callable[[], Policy], now: float) -> It
     for option in options:
         if option.terms.paces_itself:
             yield from _days_budget(state, option)
-    if state.todays_plan is None or state.is_day_off:
+    if state.todays_plan is None or state.is_day_off or state.phase not in ACTIVE:
         return
     fed = [option for option in options if not option.terms.paces_itself]
     if fed and not _has_had_its_tick(state, now):

@@ -70,7 +70,12 @@ def option_obstacle(state: State, option: Option) -> Obstacle | None:
 def campaign_obstacle(state: State) -> Obstacle | None:
     """Why the campaign is handing out no money, or None if it is, or is keeping to its plan."""
     if reason := _phase_reason(state):
-        return Obstacle(reason)
+        is_partial = state.period and any(
+            o.terms.mode == "live" and o.terms.paces_itself and not o.last_number
+            for o in state.options.values()
+        )
+        rest = " Ads that it has yet to take over run on their own budgets." if is_partial else ""
+        return Obstacle(reason + rest)
     own = next(filter(None, (rule.obstacle(state, state) for rule in CAMPAIGN_RULES)), None)
     if found := own or _every_option_obstacle(state):
         return found
@@ -85,13 +90,7 @@ def _phase_reason(state: State) -> str | None:
     target, dates = format_count(state.target), state.terms.calendar
     match state.phase:
         case Phase.PAUSED:
-            options = state.options.values()
-            is_partial = any(
-                o.terms.mode == "live" and o.terms.paces_itself and not o.last_number
-                for o in options
-            )
-            rest = " Ads that it has yet to take over run on their own budgets." * is_partial
-            return f"Paused by {state.phase_by}.{rest}"
+            return f"Paused by {state.phase_by}."
         case Phase.DONE if state.conversions_missing > 0:
             return f"It reached its target of {target}, then conversions were taken back."
         case Phase.DONE:
