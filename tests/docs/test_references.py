@@ -6,6 +6,7 @@ import tomllib
 from base64 import b64encode
 from decimal import Decimal
 from importlib.util import find_spec
+from typing import get_args
 
 import pytest
 import typer
@@ -16,12 +17,14 @@ from adapters.webhooks.source import LINK_TEMPLATES
 from allocator.cli import build_app
 from allocator.cli.config import check_config
 from allocator.cli.config_file import FiledCampaign, FileSettings, TokenSettings
-from allocator.core.events import Phase
+from allocator.core.events import Event, Phase
 from allocator.plugins import find_channel, find_source, installed
 from allocator.service.config.settings import OptionSettings
 from allocator.service.http.api.access import Access
 from allocator.service.http.api.app import create_app
-from allocator.service.views.status import CampaignStatus
+from allocator.service.views.forecast import Forecast
+from allocator.service.views.pacing import Pacing, Plan
+from allocator.service.views.status import CampaignStatus, OptionStatus
 from tests.docs.pages import PAGES, blocks, code_words, prose, read, table_keys
 from tests.support.processes import ROOT
 from tests.support.virtual import MemoryDatabase, make_runner
@@ -35,6 +38,7 @@ ADAPTER_PAGES = {
     "mock": ["configuration.md"],
     "replay": ["configuration.md", "reports.md"],
 }
+FIGURE = r"\d+(?:[.,]\d+)*"
 every_page = pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
 
 
@@ -47,6 +51,10 @@ every_page = pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
         ("configuration.md", "Options", OptionSettings),
         ("configuration.md", "The mock channel", MockSettings),
         ("api.md", "Status", CampaignStatus),
+        ("api.md", "Pacing", Pacing),
+        ("api.md", "Plan", Plan),
+        ("api.md", "Forecast", Forecast),
+        ("api.md", "Options", OptionStatus),
     ],
 )
 def test_a_table_lists_exactly_the_fields_of_its_model(page, heading, model):
@@ -135,6 +143,19 @@ def test_every_benchmark_that_is_named_exists():
     named = re.findall(r"python -m (tests[\w.]*\w)", read("measurements.md") + read("promises.md"))
     assert len(named) > 10
     assert [name for name in named if not find_spec(name)] == []
+
+
+def test_the_export_table_has_every_kind_of_event():
+    kinds = {event.__struct_config__.tag for event in get_args(Event)}
+    # The export shows an edit as the whole settings that resulted.
+    assert table_keys(read("ledger.md"), "Export") - {"kind"} == kinds - {"edited"}
+
+
+def test_the_readmes_results_are_on_the_page_of_measurements():
+    results = PAGES[0].read_text("utf-8").partition("## Results")[2].partition("## ")[0]
+    figures, measured = (set(re.findall(FIGURE, t)) for t in (results, read("measurements.md")))
+    assert figures
+    assert figures <= measured
 
 
 def test_the_readme_leads_to_every_page():
