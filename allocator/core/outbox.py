@@ -33,9 +33,13 @@ def unconfirmed_stops(state: State) -> dict[str, float]:
 
 
 def pending(campaign: Campaign, option: Option) -> list[Pending]:
-    if not must_stop(campaign.state, option):
-        return [Pending(each.number, _increment(campaign, each)) for each in option.undelivered]
-    return [] if option.stop_confirmed else [stop(campaign, option)]
+    # Increments that a confirmed stop overtook go out only with the new one that ends it. Alone,
+    # they would start the option again while the books still had it stopped.
+    if option.stop_confirmed:
+        return []
+    if must_stop(campaign.state, option):
+        return [stop(campaign, option)]
+    return [Pending(each.number, _increment(campaign, each)) for each in option.undelivered]
 
 
 def stop(campaign: Campaign, option: Option) -> Pending:

@@ -51,6 +51,7 @@ class State(Struct):
     day_zone: str | None = None
     abandoned_day: tuple[float, float] | None = None
     abandoned_periods: dict[date, bool] = field(default_factory=dict)
+    renewed_since_jump: bool = False
     day_followed: bool = False
     increments: int = 0
     last_increment: events.Authorized | None = None
@@ -314,8 +315,12 @@ class State(Struct):
 
     def _set_period(self, event: events.PeriodSet) -> None:
         if event.fresh:
-            self.abandoned_periods = {}
+            # The clock may still be wrong, so a period that looked real outlives one renewal.
+            was_renewed, self.renewed_since_jump = self.renewed_since_jump, True
+            kept = {key: real for key, real in self.abandoned_periods.items() if real}
+            self.abandoned_periods = {} if was_renewed else kept
         elif self.period and event.key < self.period.key:
+            self.renewed_since_jump = False
             self.abandoned_periods.setdefault(self.period.key, self.day_followed)
         self.period = event
         for option in self.options.values():

@@ -4,6 +4,7 @@ from itertools import pairwise
 import pytest
 
 from allocator import InputError
+from allocator.core import outbox
 from tests.calendar.account import DAY, HOUR, Account
 
 
@@ -289,7 +290,7 @@ def test_a_period_that_ran_short_does_not_starve_the_next(policy, spent):
     account.check()
 
 
-@pytest.mark.parametrize("behind", [6, 400])
+@pytest.mark.parametrize("behind", [6, 34, 400])
 @pytest.mark.parametrize("stays", [0, 1])
 def test_a_clock_that_fell_behind_grants_no_second_budget(behind, stays):
     account = Account(period="week", budget="700")
@@ -318,3 +319,15 @@ def test_a_pause_and_a_resume_within_a_tick_give_nothing_more():
         account.engine.pause(account.now)
         account.engine.resume(account.now)
         assert account.tick() == {}
+
+
+def test_increments_that_a_stop_overtook_do_not_end_it():
+    account = Account()
+    campaign, now = account.campaign, account.now.timestamp()
+    first, _ = campaign.tick(now)
+    campaign.pause("a test", now)
+    campaign.delivered(first.option, first.number, now, stop=True)
+    campaign.resume("a test", now)
+    assert outbox.pending(campaign, campaign.option(first.option)) == []
+    campaign.tick(now)
+    assert len(outbox.pending(campaign, campaign.option(first.option))) == 2

@@ -91,7 +91,7 @@ def due(state: State, daily: Micros, given: Micros, last_at: float | None, now: 
     if tick >= min(length, DAY_SECONDS) or calendar is None:
         return max(0, daily - given)
     gap = max(tick, _LONGEST_GAP_SECONDS)
-    if last_at is not None and state.day_began_at <= last_at <= now:
+    if last_at is not None and state.day_began_at <= last_at < state.day_ends_at:
         gap = min(gap, tick_ends_at(state, now) - tick_ends_at(state, last_at))
     elapsed = tick_ends_at(state, now) - state.day_began_at
     most = -(-round(daily * _CATCH_UP * gap / length) // calendar.step) * calendar.step
