@@ -1,3 +1,5 @@
+from itertools import pairwise
+
 import numpy as np
 import pytest
 from pytest import approx
@@ -53,3 +55,13 @@ def test_a_gain_has_a_range_and_is_withheld_where_the_data_are_too_few():
     assert curves.gain(usual, usual, "value") is None
     few = fit_curves({"a": history(cost=500), "b": history(cost=5000)})
     assert few.gain([150, 50], [100, 100]) is None
+
+
+def test_conversions_credited_a_day_late_are_not_taken_for_a_flat_curve():
+    days = history(100, 2, 0.75, vary=0.3, days=60)
+    late = [
+        day._replace(conversions=0.55 * day.conversions + 0.45 * before.conversions)
+        for before, day in pairwise(days)
+    ]
+    curves = fit_curves({"late": late, "prompt": days})
+    assert curves.marginal([100, 100]) == approx(0.75 / 2, rel=0.1)

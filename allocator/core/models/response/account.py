@@ -25,8 +25,10 @@ _SWING_NOISE = 0.3  # generous, so that the largest option does not speak for al
 
 _ELASTICITIES = np.array([0.4, 0.55, 0.7, 0.85, 1.0])
 _ELASTICITY_ODDS = np.array([0.1, 0.25, 0.35, 0.2, 0.1])
-_CARRIES = np.array([0.0, 0.15, 0.3])
-_CARRY_ODDS = np.array([0.6, 0.3, 0.1])
+_CARRIES = np.array([0.0, 0.2, 0.45])
+# Options' odds of each carry in four kinds of account. The last mixes platforms that differ in it.
+_CARRY_PRIORS = np.array([[98, 1, 1], [10, 80, 10], [5, 15, 80], [45, 20, 35]]) / 100
+_CARRY_PRIOR_ODDS = np.array([0.6, 0.2, 0.08, 0.12])
 
 
 @dataclass(frozen=True, slots=True)
@@ -50,20 +52,20 @@ def scaled(exposure: Array, counts: Array) -> Array:
     return expected
 
 
-def carried(heights: Array, ordinals: Array, carry: float) -> Array:
+def carried(heights: Array, ordinals: Array, carry: Array | float) -> Array:
     """Credits the share `carry` of each day's results to the next day, if the option runs then."""
     follows = (np.diff(ordinals) == 1).reshape(-1, *[1] * (heights.ndim - 1))
     before = np.concatenate([heights[:1], heights[:-1] * follows])
     return np.where(heights > 0, heights + carry * (before - heights), 0.0)
 
 
-def rough_response(ordinals: Array, counts: Array, u: Array, heard: Array) -> tuple[float, float]:
-    """The one elasticity, and the carry-over, that best foretell each day from those around it.
+def rough_response(ordinals: Array, counts: Array, u: Array, heard: Array) -> tuple[float, Array]:
+    """The elasticity, and each option's carry-over, that best foretell a day from those near it.
 
     Some reports credit a conversion to the day after its click, so that a first day looks poor.
     """
     if len(ordinals) < _LEAST_DAYS or not counts.any():
-        return float(_ELASTICITY_ODDS @ _ELASTICITIES), 0.0
+        return float(_ELASTICITY_ODDS @ _ELASTICITIES), np.zeros(u.shape[1])
     powers = u[..., None] ** _ELASTICITIES
     whole = carried(powers, ordinals, 1.0)
     exposure = powers[..., None] + (whole - powers)[..., None] * _CARRIES
@@ -76,11 +78,17 @@ def rough_response(ordinals: Array, counts: Array, u: Array, heard: Array) -> tu
     misfit = seen * np.log((seen + 1e-9) / means)
     misfit -= (seen + inverse) * np.log((seen + inverse) / (means + inverse))
     # Going by the log of the misfit spares knowing how noisy the account is.
-    deviance = misfit.sum(axis=(0, 1)).reshape(len(_ELASTICITIES), -1)
-    score = -0.5 * np.count_nonzero(u * heard) * np.log(np.maximum(deviance, 0) + 1)
-    odds = np.outer(_ELASTICITY_ODDS, _CARRY_ODDS) * np.exp(score - score.max())
-    odds /= odds.sum()
-    return float(odds.sum(axis=1) @ _ELASTICITIES), float(odds.sum(axis=0) @ _CARRIES)
+    deviance = np.maximum(misfit.sum(axis=0), 0) + 1
+    score = -0.5 * np.count_nonzero(u * heard, axis=0)[:, None] * np.log(deviance)
+    fits = np.exp(score - score.max(axis=1, keepdims=True)).reshape(len(rate), -1, len(_CARRIES))
+    # By kind of account, option, elasticity and carry.
+    joint = (fits + 1e-100) * _ELASTICITY_ODDS[:, None] * _CARRY_PRIORS[:, None, None, :]
+    evidence = joint.sum(axis=(2, 3), keepdims=True)
+    log_odds = np.log(evidence).sum(axis=(1, 2, 3)) + np.log(_CARRY_PRIOR_ODDS)
+    odds = np.exp(log_odds - log_odds.max())
+    weights = np.tensordot(odds / odds.sum(), joint / evidence, axes=1)
+    elasticity = np.average(weights.sum(axis=2) @ _ELASTICITIES, weights=counts.sum(axis=0))
+    return float(elasticity), weights.sum(axis=1) @ _CARRIES
 
 
 def weekday_effects(ordinals: Array, counts: Array, expected: Array) -> Array:

@@ -30,7 +30,7 @@ def forecast_count(
     heights = shapes.heights(np.append(before, spends) / curves.usual_spend[option])
     swings = np.exp([curves.swing.after(day).size.sum() for day in days[:-1]])
     common = curves.weekdays[(first_weekday + days[:-1]) % 7] * swings
-    exposure = carried(heights, days.astype(float), curves.carry)[1:] * common[:, None]
+    exposure = carried(heights, days.astype(float), curves.carry[option])[1:] * common[:, None]
     weights, state = curves.posterior.weights[..., option], curves.posterior.state.of(option)
     mean = 0.0
     for ahead, heights in enumerate(exposure):

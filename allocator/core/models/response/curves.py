@@ -54,7 +54,8 @@ class Curves:
     """Arrays are by option. `conversions` and `days` are how many were learned from.
 
     `order_value` is 1 throughout unless `has_value`. `pending` is the conversions that past spend
-    has yet to be credited with. `weekdays` multiply the rate, from Monday on.
+    has yet to be credited with. `weekdays` multiply the rate, from Monday on. `swing` is
+    what has lately moved all options alike, and `carry` the share credited a day late.
     """
 
     names: tuple[str, ...]
@@ -68,7 +69,7 @@ class Curves:
     pending_exposure: Array
     posterior: Posterior
     swing: Swing
-    carry: float
+    carry: Array
 
     def after(self, days: float) -> "Curves":
         """The curves as they are expected to be that many days on."""

@@ -21,7 +21,7 @@ class Observations:
     `exposure` is by day, option and shape: the count to expect so far at a rate of one.
     `pending` is by option and shape: the same for all that is still to be heard of.
     `value` is NaN where none was given. `weekdays` starts on Monday. `carry` is the share of a
-    day's results that the account credits to the next day.
+    day's results that each option credits to the next day.
     """
 
     ordinals: Array
@@ -33,7 +33,7 @@ class Observations:
     pending: Array
     weekdays: Array
     swing: account.Swing
-    carry: float
+    carry: Array
 
 
 def observe(
@@ -61,7 +61,9 @@ def observe(
 
     # The last of these is the rough shape, by which the account's common effects are measured.
     heights = np.concatenate([shapes.heights(u), u[..., None] ** elasticity], axis=-1)
-    exposure = account.carried(heights, ordinals, carry) * (heard * (1 - blurred))[..., None]
+    exposure = (
+        account.carried(heights, ordinals, carry[:, None]) * (heard * (1 - blurred))[..., None]
+    )
     if blurred.any():
         exposure += _spread_forward(heights * blurred[..., None], ordinals, delay)
     counts = np.where(exposure[..., 0] > 0, counts, 0.0)
