@@ -25,6 +25,8 @@ class Assignments:
         self.drivers: dict[str, OptionDriver] = {}
         self.watchers: dict[tuple[str, str], DailyDriver] = {}
         self._waiting: dict[tuple[str, str], Position] = {}
+        # Handed back while their campaign still ran. Its pause is on its way.
+        self._unpaused: set[tuple[str, str]] = set()
         self._context = context
         self._takeover = Takeover(context)
 
@@ -40,8 +42,14 @@ class Assignments:
     def is_waiting(self, about: Message) -> bool:
         return (about.campaign, about.option) in self._waiting
 
+    def note_stop(self, stop: Message) -> None:
+        self._unpaused.discard((stop.campaign, stop.option))
+
     async def attach(self, position: Position) -> None:
         context, key = self._context, (position.campaign, position.option)
+        if position.spending and key in self._unpaused:
+            raise ChannelError("it has been handed back: pause the campaign, or hand it back again")
+        self._unpaused.discard(key)
         object_id = context.object_id(position.option)
         old, live = await self._holder(object_id), context.settings.live
         is_own = old is not None and old.belongs_to(*key) and not old.handed_back
@@ -114,6 +122,7 @@ class Assignments:
             if not (driver and stored):
                 continue
             if stored.handed_back or stored.campaign != driver.position.campaign:
+                driver.record.handed_back = stored.handed_back
                 self.release(driver)
 
     def detach(self, campaign: str) -> None:
@@ -125,6 +134,8 @@ class Assignments:
     def release(self, driver: OptionDriver) -> None:
         position, ours = driver.position, driver.record.ours
         del self.drivers[driver.target.id]
+        if driver.record.handed_back and driver.spending:
+            self._unpaused.add((position.campaign, position.option))
         self._waiting[position.campaign, position.option] = replace(
             position,
             authorized_total=driver.authorized,

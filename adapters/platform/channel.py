@@ -178,6 +178,7 @@ class PlatformChannel(Channel):
         if driver := assignments.find(stop):
             driver.spending = False  # at once: a poll may be about to start it
             driver.authorize(stop)
+        assignments.note_stop(stop)
         if not self._settings.live or assignments.is_waiting(stop):
             return
         if not (driver and driver.owns) or self._host.replica:

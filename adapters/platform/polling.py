@@ -65,7 +65,8 @@ class Poller:
         set_limits(_daily(self._current(drivers)), self._context.settings.poll)
         for driver in sorted(drivers, key=OptionDriver.urgency):
             await self._step(partial(self._tend, driver))
-        if fresh := [each for each in _daily(drivers) if each not in self._troubles]:
+        stale = {each.target.campaign_id for each in self._troubles}
+        if fresh := [each for each in _daily(drivers) if each.target.campaign_id not in stale]:
             await self._step(lambda: self.backstops.tend(_daily(self._current(fresh))))
 
     async def _step(self, work: _Work) -> None:

@@ -228,3 +228,23 @@ async def test_an_unknown_id_is_named(bench, kind):
     b.add()
     with pytest.raises(InputError, match=r"there is no .* 999 of "):
         await b.start(options={"a": 999})
+
+
+async def test_money_on_its_way_does_not_undo_a_hand_back_but_a_resume_does(bench, kind):
+    b = bench(kind, eager=False)
+    ad = b.add(active=True)
+    await b.start()
+    await b.give(900)
+    await b.poll(5)
+    assert "is back to: active" in await b.channel.hand_back("spring", "a")
+    with pytest.raises(ChannelError, match="handed back"):
+        await b.give(10)
+    await b.stop()
+    await b.poll()
+    await b.start()
+    await b.stop()
+    assert (ad.active, ad.total, b.paused()) == (True, 90_000 * ONE, None)
+    assert "already" in await b.channel.hand_back("spring", "a")
+    await b.give(0)
+    await b.poll(5)
+    assert ad.active and ad.total < 2000 * ONE

@@ -272,3 +272,31 @@ def test_total_budgets_that_end_with_the_campaign_are_paced_and_bounded(kind):
         assert 3700 * ONE < month.billed([server], date(2026, 4, 11)) <= 4000 * ONE
 
     play(scenario, kind, start=(4, 10, 20))
+
+
+def test_withheld_conversions_and_cost_served_past_the_limit_are_not_booked():
+    async def scenario(meta, google):
+        async with serving(meta, google) as runner:
+            await until(2026, 4, 13, 1)
+            before, ad = await status(runner, "shop"), google.ads["202"]
+            meta.withholds_conversions = True
+            google.market.restate(ad, date(2026, 4, 12), spend=5000 * ONE)
+            await until(2026, 4, 13, 9)
+            after = await status(runner, "shop")
+        assert after["conversions"] >= before["conversions"] > 10
+        assert float(after["spent"]) - float(before["spent"]) < 500
+
+    play(scenario, "meta", "google")
+
+
+def test_a_platform_that_cannot_be_read_does_not_hand_its_money_to_the_other():
+    async def scenario(meta, google):
+        budget = round(month.billed([meta, google], APRIL) / ONE * 30 / 20.5)
+        async with serving(meta, google, budget=budget):
+            await until(2026, 4, 22, 9)
+            meta.expire_token()
+            await until(2026, 5, 1)
+        # What runs on unseen cannot be wound down, so it may take a little more than its share.
+        assert month.billed([meta, google], APRIL) <= 1.03 * budget * ONE
+
+    play(scenario, "meta", "google", start=(4, 21, 12))

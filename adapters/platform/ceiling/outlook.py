@@ -53,7 +53,7 @@ def takeover_pause(budget: CeilingBudget, position: Position) -> str:
         waits.append(f"until it has been given {money(needed, unit)}")
     if known.daily and 2 * budget.target.overdelivery * known.amount > position.increment:
         waits.append("perhaps until midnight, as today's budget can still bill in full")
-    return f"going live pauses it {', and '.join(waits)}. A pause can restart its bid learning"
+    return f"taking it over pauses it {', and '.join(waits)}. A pause can restart its bid learning"
 
 
 def speed(target: AdObject, position: Position, sharers: int, delay: float, now: float) -> Speed:

@@ -139,7 +139,7 @@ class DailyDriver(OptionDriver):
         has_none = not any(each.conversions for each in rows.values())
         record.withheld = history.has_lost_conversions(rows) or (record.withheld and has_none)
         billed = {day: self._as_billed(day, totals) for day, totals in rows.items()}
-        history.take(billed, clock, withheld=record.withheld)
+        history.take(billed, since, clock, withheld=record.withheld)
         if (order := history.order) and order.counted is None:
             order.counted = history.spent(order.first, order.day - ONE_DAY)
         if is_first and record.known.daily:

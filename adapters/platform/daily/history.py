@@ -92,10 +92,17 @@ class DailyHistory(Struct):
         known = sum(self.days[day].conversions for day in rows if day in self.days)
         return known > ONE and not any(each.conversions for each in rows.values())
 
-    def take(self, rows: Mapping[date, AdTotals], clock: AccountClock, *, withheld: bool) -> None:
+    def take(
+        self, rows: Mapping[date, AdTotals], since: date, clock: AccountClock, *, withheld: bool
+    ) -> None:
         for day, totals in rows.items():
             old = self.days.get(day, AdTotals())
             self.days[day] = replace(old, spent=totals.spent) if withheld else totals
+        # A day that was read and spent nothing is not the same as one that could not be read.
+        day = clock.day()
+        while self.taken_over_on and day >= max(self.taken_over_on, since):
+            self.days.setdefault(day, AdTotals())
+            day -= ONE_DAY
         self.read_at, self.reviewed_on = clock.now, clock.day()
 
     def forget_old_days(self, today: date) -> None:
