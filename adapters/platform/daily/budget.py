@@ -167,8 +167,9 @@ class DailyBudget(NamedTuple):
         is_down = order.spend < anchor * max(0.0, 1 - change) ** days
         if before and before.budget == order.budget:
             # The plan also swings as a period ends and the next begins, for no such reason.
-            is_up &= before.first == order.first
-            is_down &= spending_days(schedule, order.day, order.last) > _GLIDE_DAYS
+            is_ending = spending_days(schedule, order.day, order.last) <= _GLIDE_DAYS
+            if is_ending or (is_up and before.first != order.first):
+                return 0
         return is_up - is_down
 
     def _total(self) -> Micros:

@@ -150,8 +150,7 @@ class DailyDriver(OptionDriver):
         history, today = self.history, self.clock.day()
         days = self._days()
         changed = tuple(each for day, each in days.items() if self._told.get(day) != each)
-        is_watching = history.order is None or not self.owns
-        await self._report(changed, self.standing() if is_watching else None)
+        await self._report(changed, self.standing())
         self._told = days
         order = history.order
         if order and order.amount is None and order.spend and (budget := self._budget()):
