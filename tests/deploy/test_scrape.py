@@ -135,6 +135,17 @@ def settled(look, expected):
     return look()
 
 
+def never_answered(expressions, query):
+    """Once is enough for each, as a hurried scrape that times out blanks every series."""
+    left = set(expressions)
+
+    def ask_again():
+        left.difference_update([each for each in left if query(each)])
+        return left
+
+    return settled(ask_again, set())
+
+
 def filled_in(expression):
     """The menu is on a campaign of each kind at once, as some panels are for only one kind."""
     expression = expression.replace('campaign="$campaign"', 'campaign=~"well|monthly"')
@@ -187,7 +198,7 @@ def test_every_series_that_a_rule_or_a_panel_names_exists(scraped):
     expressions = [each["expr"] for each in [*rules(), *targets()]]
     selectors = {found for each in expressions for found in SELECTOR.findall(filled_in(each))}
     selectors = {each.replace('"preview"', '"simulated"') for each in selectors}
-    assert settled(lambda: [each for each in selectors if not prometheus.query(each)], []) == []
+    assert never_answered(selectors, prometheus.query) == set()
     loaded = [rule for group in prometheus.get("rules")["groups"] for rule in group["rules"]]
     assert [rule["health"] for rule in loaded] == ["ok"] * len(rules())
 
@@ -200,7 +211,7 @@ def test_every_panel_gets_numbers_with_the_labels_of_its_legend(scraped):
         return [each["metric"] for each in series if math.isfinite(float(each["value"][1]))]
 
     legends = {filled_in(target["expr"]): target["legendFormat"] for target in targets()}
-    assert settled(lambda: [each for each in legends if not numbers(each)], []) == []
+    assert never_answered(legends, numbers) == set()
     for expression, legend in legends.items():
         for labels in numbers(expression):
             assert set(re.findall(r"\{\{(\w+)\}\}", legend)) <= labels.keys(), expression
