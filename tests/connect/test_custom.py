@@ -106,15 +106,22 @@ def test_what_send_would_post_counts_with_its_value(kind, settings):
 @pytest.mark.parametrize(
     ("events", "expected"),
     [
-        ([adjustment("5000")], GONE),
-        ([adjustment("5000", action="chargeback")], GONE),
-        ([adjustment("5000", "pending_approval"), adjustment("5000", "rejected")], Books(FANS, 50)),
-        ([adjustment("1000"), adjustment("500", key="adj_2")], Books(FANS, 35)),
-        ([paddle(transaction(id="txn_2", origin="subscription_recurring"))], Books(FANS, 50)),
+        (lambda: [adjustment("5000")], GONE),
+        (lambda: [adjustment("5000", action="chargeback")], GONE),
+        (
+            lambda: [adjustment("5000", "pending_approval"), adjustment("5000", "rejected")],
+            Books(FANS, 50),
+        ),
+        (lambda: [adjustment("1000"), adjustment("500", key="adj_2")], Books(FANS, 35)),
+        (
+            lambda: [paddle(transaction(id="txn_2", origin="subscription_recurring"))],
+            Books(FANS, 50),
+        ),
     ],
 )
 def test_paddles_adjustments_and_renewals(events, expected):
-    assert in_any_order("custom", paddle(transaction()), *events, recipe="paddle") == expected
+    # Signed only now, as a signature from when the tests were collected may have expired.
+    assert in_any_order("custom", paddle(transaction()), *events(), recipe="paddle") == expected
 
 
 def test_a_signed_time_must_be_recent():

@@ -209,15 +209,16 @@ def dodo_refund(key, kind="refund.succeeded", **data):
 @pytest.mark.parametrize(
     ("events", "expected"),
     [
-        ([dodo_refund("r1", is_partial=False)], GONE),
-        ([dodo_refund("r1", "refund.failed", is_partial=False)], Books(FANS, 50)),
-        ([dodo_refund(key, is_partial=True, amount=1000) for key in "ab"], Books(FANS, 30)),
-        ([dodo_refund(key, is_partial=True, amount=2500) for key in "ab"], GONE),
-        ([dodo(envelope("dispute.lost", payment_id="p1"))], GONE),
+        (lambda: [dodo_refund("r1", is_partial=False)], GONE),
+        (lambda: [dodo_refund("r1", "refund.failed", is_partial=False)], Books(FANS, 50)),
+        (lambda: [dodo_refund(key, is_partial=True, amount=1000) for key in "ab"], Books(FANS, 30)),
+        (lambda: [dodo_refund(key, is_partial=True, amount=2500) for key in "ab"], GONE),
+        (lambda: [dodo(envelope("dispute.lost", payment_id="p1"))], GONE),
     ],
 )
 def test_dodos_refunds_find_their_payment(events, expected):
-    assert in_any_order("dodo", payment(), *events) == expected
+    # Signed only now, as a signature from when the tests were collected may have expired.
+    assert in_any_order("dodo", payment(), *events()) == expected
 
 
 def test_dodos_unfinished_payments_and_renewals_do_not_count():
