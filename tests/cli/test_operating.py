@@ -5,6 +5,7 @@ import threading
 from contextlib import closing
 
 import pytest
+import structlog
 from typer.testing import CliRunner
 
 from allocator.cli import build_app, stopping
@@ -110,6 +111,7 @@ def test_an_edited_file_is_noticed_and_applied_by_command_or_by_signal(running):
 
 
 def test_with_no_daemon_and_no_bidder_pausing_all_says_what_may_still_spend(running, monkeypatch):
+    monkeypatch.setattr(structlog, "configure", lambda **_: None)  # other tests read the log
     monkeypatch.setattr(stopping, "_PATIENCE_SECONDS", 0.3)
     run(running, "reload")
     running.http.post("/v1/campaigns/spring/options/a/resume").raise_for_status()

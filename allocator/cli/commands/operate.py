@@ -135,12 +135,14 @@ def _print_summaries(statuses: list[dict[str, Any]]) -> None:
 
 
 def _stop_without_daemon(path: Path) -> None:
+    import structlog
+
     from allocator.cli.daemon import run
     from allocator.cli.stopping import stop_everything
-    from allocator.service.telemetry.logs import configure_logging
 
     print("No daemon can be reached, so this command stops the channels itself.")
-    configure_logging("error")
+    # What follows says all that matters, and the log would only repeat it less clearly.
+    structlog.configure(wrapper_class=structlog.make_filtering_bound_logger("critical"))
     done = run(stop_everything(path))
     if done.unread:
         print(
