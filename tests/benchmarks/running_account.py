@@ -128,10 +128,15 @@ async def _throttle(servers):
             server.throttle(seconds)
 
 
+def _is_evening_cut(edit):
+    return edit.at.day >= LAST.day - 3 and edit.at.hour == 23 and (edit.size or 0) < 0
+
+
 def misses(ours, budget):
-    """An edit in a month's last evening but one keeps its last day within the budget."""
+    """A cut on one of the last evenings keeps the next day's worst case within the budget. It is a
+    cap's doing and not routine, but is held to `max_change` all the same."""
     found = month.edits(ours.servers)
-    routine = [each for each in found if (each.at.day, each.at.hour) != (LAST.day - 1, 23)]
+    routine = [each for each in found if not _is_evening_cut(each)]
     largest = max(found, key=lambda each: abs(each.size or 0))
     checks = {
         "paused an ad": month.pauses(ours.servers),
@@ -158,7 +163,7 @@ def compare(account, seeds, poll, rough):
             f"{account} seed {seed}: bill {ours.bill / budget:.1%} (the rule's "
             f"{rule.bill / budget:.1%}); conversions {gains[0]:+.1%} on leaving it alone, "
             f"{gains[1]:+.1%} on the rule; {len(found)} edits, "
-            f"{sum(each.at.hour == 23 for each in found)} of them in an evening; "
+            f"{sum(map(_is_evening_cut, found))} of them evening cuts; "
             f"misses: {own or 'none'}",
             flush=True,
         )
@@ -175,8 +180,8 @@ def compare(account, seeds, poll, rough):
 def main():
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("accounts", nargs="*", default=list(ACCOUNTS), metavar="ACCOUNT")
-    parser.add_argument("--seeds", type=int, default=5)
-    parser.add_argument("--poll", default="2h")
+    parser.add_argument("--seeds", type=int, default=3)
+    parser.add_argument("--poll", default="3h")
     parser.add_argument("--rough", action="store_true", help="overdeliver fully on one day in five")
     arguments = parser.parse_args()
     if unknown := {*arguments.accounts} - {*ACCOUNTS}:

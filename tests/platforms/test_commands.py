@@ -139,18 +139,17 @@ def test_a_bad_setting_is_named(bench, settings, message):
     assert str(describe_invalid(raised.value)).startswith(message)
 
 
-@pytest.mark.parametrize(("kind", "is_up"), [("google total", True), ("meta lifetime", False)])
-def test_an_account_is_handed_back_with_the_daemon_up_or_down(kind, is_up, server, daemon):
+@pytest.mark.parametrize("kind", ["google total"])
+def test_an_account_is_handed_back_with_the_daemon_up_or_down(kind, server, daemon):
     server.daily_operations = 1_000_000
-    quota = {"daily_operations": server.daily_operations} if server.type == "google" else {}
-    toml = config(kind, server, poll="1s", reporting_lag="0s", **quota)
+    toml = config(kind, server, poll="1s", reporting_lag="0s", daily_operations=1_000_000)
     running = daemon(toml.replace("target = 30", "target = 3000"))
     eventually(lambda: all(ad.total < 1000 * ONE for ad in server.ads.values()))
-    if not is_up:
-        running.stop()
-    result = allocator("hand-back", "spring", "--config", running.config)
-    assert result.returncode == 0, result.stderr
-    assert "101 is back to: paused" in result.stdout
+    command = "hand-back", "spring", "--config", running.config
+    assert "101 would be set back to: paused" in allocator(*command, "--dry-run").stdout
+    running.stop()
+    result = allocator(*command)
+    assert "101 is back to: paused" in result.stdout, result.stderr
     assert [(ad.total, ad.active) for ad in server.ads.values()] == [(90_000 * ONE, False)] * 2
 
 

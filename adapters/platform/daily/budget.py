@@ -16,8 +16,8 @@ from allocator.ports import Micros, Schedule
 EVENING_SECONDS = 900
 # Rounding moves a plan by this much, even one that waits for approval.
 _SAME_PLAN = 0.01
-# `max_change` lets any option move by 1% of the day's money, so such a move is still routine.
-_ROUTINE_MOVE = 0.015
+# `max_change` lets any option move by 1% of the day's money, which can be twice the usual.
+_ROUTINE_MOVE = 0.025
 # An object that spends little of its budget may start to spend it all.
 _MOST_TIMES_THE_PLAN = 2
 _LONGEST_GAP_DAYS = 30
@@ -160,7 +160,7 @@ class DailyBudget(NamedTuple):
         order, before, schedule = self.claim.order, self.claim.history.previous, self.schedule
         days = max(1, (order.day - before.day).days) if before else 1
         change = schedule.max_change + 2 * _SAME_PLAN
-        days_money = schedule.budget / max(1, spending_days(schedule, order.first, order.last))
+        days_money = order.budget / max(1, spending_days(schedule, order.first, order.last))
         if abs(order.spend - anchor) <= _ROUTINE_MOVE * days_money * days:
             return 0
         is_up = order.spend > anchor * (1 + change) ** min(days, _LONGEST_GAP_DAYS)
