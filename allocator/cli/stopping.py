@@ -4,16 +4,18 @@ import asyncio
 from collections.abc import AsyncIterator, Callable
 from contextlib import AsyncExitStack, asynccontextmanager, suppress
 from pathlib import Path
-from typing import NamedTuple, TypeVar
+from typing import Any, NamedTuple, TypeVar
 
 from sqlalchemy import Connection
 
-from allocator.cli.config import Config, load_config, load_database_url, pause_file_of
+from allocator.cli.config import Config, check_config, load_database_url, pause_file_of
+from allocator.cli.config_file import check_settings, read_toml
 from allocator.core.campaign import Campaign
 from allocator.core.errors import InputError
 from allocator.ledger.database import FAILURES, Database, NoLedgerError, open_database
 from allocator.ledger.transaction import Transaction
 from allocator.ports import UnavailableError
+from allocator.service.engine.configured import ConfiguredCampaigns
 from allocator.service.engine.runner import Runner
 
 T = TypeVar("T")
@@ -32,6 +34,7 @@ class Stopped(NamedTuple):
     is_noted: bool
     unstopped: list[str]
     unread: str | None
+    problems: list[str]
 
 
 class _Unwritable:
@@ -55,32 +58,63 @@ async def stop_everything(path: Path) -> Stopped:
     # First of all, so that whatever else is wrong with the config, the next daemon starts paused.
     file = pause_file_of(path, load_database_url(path))
     is_noted = file.write(BY)
-    config = load_config(path, tolerant=True)
+    document, folder = read_toml(path), path.absolute().parent
+    config, problems = _working_channels(document, folder)
     async with _best_access(config) as (database, unread):
-        campaigns = config.campaigns(with_priors=False)
-        runner = Runner(database, config.channels, config.sources, campaigns, pause_file=file)
+        runner = Runner(database, config.channels, {}, {}, pause_file=file)
+        lost: list[str] = []
         async with runner.writing():
             try:
                 async with asyncio.timeout(_LEDGER_SECONDS):
                     known = await database.read(lambda c: _campaigns(c, runner))
             except (*FAILURES, TimeoutError):
                 unread = unread or "it could not be read"
-                now = runner.ledger.now()
-                known = {name: runner.configured.stand_in(name, now) for name in runner.filed}
-            # Some channels talk only from their own task. Sources are left alone.
-            runner.start_adapters([key for key in runner.adapters.built if key.kind == "channel"])
+                known, lost = _as_in_file(document, folder, runner)
+            # Some channels talk only from their own task.
+            runner.start_adapters(runner.adapters.built)
             # The pause is committed with the first answer at the latest, and ahead of it.
             paused = runner.emergency.queue(BY)
             for name, campaign in known.items():
                 runner.emergency.force_stops(name, campaign)
             await runner.emergency.await_answers(_PATIENCE_SECONDS)
-            unstopped = runner.emergency.unstopped
+            unstopped = [*runner.emergency.unstopped, *lost]
             if isinstance(database, _Unwritable):
                 runner.emergency.give_up()
         is_recorded = paused.done() and not paused.exception()
     if is_recorded:
         file.remove()
-    return Stopped(len(known), is_recorded, is_noted, unstopped, unread)
+    return Stopped(len(known), is_recorded, is_noted, unstopped, unread, problems)
+
+
+def _working_channels(document: dict[str, Any], folder: Path) -> tuple[Config, list[str]]:
+    """Each by itself, so that one mistake or one unset secret keeps no other from stopping."""
+    bare = check_config({key: document[key] for key in document.keys() & {"database"}}, folder)
+    problems = []
+    for name, table in _tables(document, "channels"):
+        try:
+            bare.channels.update(check_config({"channels": {name: table}}, folder).channels)
+        except InputError as error:
+            problems.append(str(error))
+    return bare, problems
+
+
+def _as_in_file(
+    document: dict[str, Any], folder: Path, runner: Runner
+) -> tuple[dict[str, Campaign], list[str]]:
+    """The file's campaigns, and the names of those that cannot be made out."""
+    found, lost = {}, []
+    for name, table in _tables(document, "campaigns"):
+        try:
+            settings = check_settings({"campaigns": {name: table}}, folder).campaigns
+            alone = ConfiguredCampaigns(runner.adapters, settings)
+            found[name] = alone.stand_in(name, runner.ledger.now())
+        except (InputError, KeyError):  # the latter if its channel does not load
+            lost.append(name)
+    return found, lost
+
+
+def _tables(document: dict[str, Any], group: str) -> list[tuple[str, object]]:
+    return list(tables.items()) if isinstance(tables := document.get(group), dict) else []
 
 
 @asynccontextmanager

@@ -122,7 +122,10 @@ def test_pausing_all_gets_past_a_daemon_that_hangs_or_is_gone(daemon, bidder):
     running.http.post("/v1/resume").raise_for_status()
     bidder.wait_for_more("spring")
     running.kill()
-    assert asyncio.run(stop_everything(running.config)).is_recorded
+    mistakes = 'colour = "blue"\n[channels.other]\ntype = "http"\n[sources.other]\ntype = "stripe"'
+    running.configure(campaigns(bidder, "spring") + mistakes)
+    done = asyncio.run(stop_everything(running.config))
+    assert (done.is_recorded, done.problems) == (True, ["channels.other.url: is required"])
     state = read_ledger(running, lambda connection: streams.fold_books(connection, "spring"))
     assert is_stopped(bidder)
     assert (state.phase, all(o.stop_confirmed for o in state.options.values())) == ("paused", True)

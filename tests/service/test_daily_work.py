@@ -18,7 +18,7 @@ from allocator.service.commands import exclusions
 from allocator.service.engine import campaign_loop
 from allocator.service.engine.reloading import reload
 from tests.connect.bidders import until
-from tests.faults.in_process import Ads, World, both, client, table, virtually
+from tests.faults.in_process import Ads, World, both, client, raising, table, virtually
 from tests.support.virtual import MemoryDatabase, service
 
 
@@ -157,6 +157,15 @@ async def test_a_reload_edits_adds_and_replaces_without_touching_the_rest():
         assert await apply(world, both("daily_cap = 500"), spring=renewed) == [
             "channel winter is removed"
         ]
+
+
+@virtually
+async def test_a_reload_keeps_a_working_channel_rather_than_one_that_does_not_load():
+    world = World()
+    async with world.daemon():
+        with pytest.raises(InputError, match="setting it up raised KeyError"):
+            await apply(world, both(), spring=raising(KeyError()))
+        assert (await world.status())["state"] == "running"
 
 
 @virtually

@@ -144,6 +144,8 @@ def _stop_without_daemon(path: Path) -> None:
     # What follows says all that matters, and the log would only repeat it less clearly.
     structlog.configure(wrapper_class=structlog.make_filtering_bound_logger("critical"))
     done = run(stop_everything(path))
+    for problem in done.problems:
+        print(f"A channel cannot be used: {for_terminal(problem)}")
     if done.unread:
         print(
             f"The ledger is out of reach ({done.unread}), so only the campaigns in {path} were "

@@ -33,6 +33,8 @@ async def reload(
         old.not_in(new),
     )
     try:
+        for key in new.missing.keys() - old.missing.keys():
+            raise new.missing[key]
         await configured.ask_defaults()
         if added or removed:
             await configured.rehearse(runner.ledger)
