@@ -28,6 +28,7 @@ class Audit:
         self._chance, self._world, self._faults, self._fail = chance, world, faults, fail
         self._times_counted, self._times_retracted = Counter(), Counter()
         self._worth = Counter()
+        self._restarted_by = {}
 
     def require(self, holds, promise, *particulars):
         if not holds:
@@ -236,10 +237,15 @@ class Audit:
             sent |= {"amount": message.amount, "daily_budget": message.daily_budget}
         explained = uid == book.uid and sent.items() <= row.items()
         self.require(explained, "only what is committed is sent", f"number {number}", sent)
-        stopped = current.get().has_woken_to.get(message.option)
-        is_overruled = stopped == book.lines[message.option].last_number
-        is_safe = isinstance(message, Stop) or not is_overruled
-        self.require(is_safe, "a replica that wakes restarts nothing", message)
+        process, line = current.get(), book.lines[message.option]
+        if isinstance(message, Stop) or line.stopped_number != line.last_number:
+            self._restarted_by.pop(message.option, None)
+            return
+        # A channel that takes messages in the order of their arrival would now be spending.
+        self._chance.note("increment after its stop", message.option)
+        self._restarted_by[message.option] = process
+        is_overruled = process.has_woken_to.get(message.option) == line.last_number
+        self.require(not is_overruled, "a replica that wakes restarts nothing", message)
 
     def confirmed_stops(self):
         return {option: line.stopped_number for _, option, line, _ in self._options()}
@@ -258,6 +264,18 @@ class Audit:
             is_due = book.must_stop(option) or book.name in self.held
             if is_due and not (account.stopped or account.refuses_stops):
                 return "stops reach the channels", account, line
+            process = self._restarted_by.get(option)
+            if process and process.alive and book.must_stop(option):
+                return "a stop that may have been undone is repeated", option, process.name
+            is_running = book.paces_itself(option) and account.daily_budget and not account.trouble
+            if is_running and self.calendars[book.name].should_be_off(option):
+                return "an ad with nothing to run on is stopped", account, line
+        return None
+
+    def unfunded(self):
+        for book, option, line, _ in self._options():
+            if self.calendars[book.name].is_neglected(option):
+                return "the day's plan is carried out", option, line
         return None
 
     def unrecorded(self):

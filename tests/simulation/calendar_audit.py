@@ -38,7 +38,7 @@ class CalendarAudit:
         self._counted_in = {}
         self._plan, self._in_force, self._highest_today = {}, {}, Counter()
         self._today, self._this_tick = Counter(), Counter()
-        self._most_planned = 0
+        self._most_planned = self._money_before = 0
         self._may_replan = self._may_jump = False
         # Until the clock is set or the zone changed, there is one right answer to what day it is.
         self._steady = True
@@ -100,7 +100,38 @@ class CalendarAudit:
             return whole, days
         return whole * days // self._spending_days(first, last), days
 
+    def should_be_off(self, name):
+        """Whether a platform's ad, which no lack of increments stops, has nothing to run on."""
+        book, line = self._book, self._book.lines[name]
+        if not line.last_number:
+            has_waited = book.day > local_date(self._opened_at, book.zone) and self._steady
+            is_read = bool(self._dated.get(name)) and book.phase == "running"
+            return has_waited and is_read and book.day.weekday() not in book.weekdays
+        spent = sum(self._spent_since(each, self._first_day) for each in self._dated)
+        is_spent = self._steady and spent >= self.share(book.terms["budget"], book.day)[0]
+        cap = book.terms["options"][name].get("cap", line.spent + 1)
+        return is_spent or line.spent >= cap or not self._plan.get(name, {"budget": 1})["budget"]
+
+    def is_neglected(self, name):
+        """Whether it has had none of today's money, though nothing stands in the way."""
+        book, line = self._book, self._book.lines[name]
+        is_planned = self.planned_on == book.day and book.terms.get("policy") == "marginal"
+        if not (is_planned and self._steady and self._plan.get(name, {}).get("budget", 0) > ONE):
+            return False
+        is_capped = (book.terms.keys() | book.terms["options"][name].keys()) & _LIMITS
+        is_behind = not book.paces_itself(name) and line.authorized > line.spent
+        if book.must_stop(name) or line.set_aside or is_capped or is_behind:
+            return False
+        unsettled = sum(abs(each.authorized - each.spent) for each in book.lines.values())
+        used = sum(self._cost(each, is_new=False) for each in book.lines) + unsettled
+        has_room = used + self._plan[name]["budget"] < self.share(book.terms["budget"], book.day)[0]
+        return has_room and not self._plan[name].get("held") and not self._today[name]
+
     # Days and periods
+
+    @property
+    def _first_day(self):
+        return max(self.span(self._book.day)[0], self._book.date_of("start") or date.min)
 
     def _turn_day(self, row):
         book = self._book
@@ -161,7 +192,7 @@ class CalendarAudit:
             self._check_changes(old, row, money)
         if self.planned_on and self.planned_on < self.span(book.day)[0]:
             self._check_renewal(row, money)
-        self._most_planned = max(self._most_planned, money)
+        self._most_planned, self._money_before = max(self._most_planned, money), row["money"]
         self.planned_on, self._may_replan, self._may_jump = book.day, False, False
         self._put_in_force()
 
@@ -186,10 +217,13 @@ class CalendarAudit:
         plans = [*old.values(), *self._plan.values()]
         if self._may_jump or any(each.get("held") or "proposed" in each for each in plans):
             return
+        limit = book.calendar.get("max_change", 0.2)
+        if self._money_before * (1 + limit) < row["pace"] and money <= 2 * row["pace"]:
+            return  # the budget is a cap too, and what it held down may go back to its pace
         is_cut = money < sum(each["budget"] for each in old.values()) - _ROUNDING
         for name, before in ((name, each["budget"]) for name, each in old.items()):
             change, own = self._plan[name]["budget"] - before, book.terms["options"][name]
-            most = max(book.calendar.get("max_change", 0.2) * before, 2 * row["pace"] / 100)
+            most = max(limit * before, 2 * row["pace"] / 100)
             # The budget and the caps override the limit on cuts, and a minimum that on raises.
             if change < 0 and (is_cut or "cap" in own):
                 continue
@@ -260,10 +294,9 @@ class CalendarAudit:
         """What the option may come to cost in this period."""
         book, line = self._book, self._book.lines[name]
         if book.paces_itself(name):
-            first = max(self.span(book.day)[0], book.date_of("start") or date.min)
             to_come = self._today[name] - self._spent_since(name, book.day)
             to_come = to_come if is_new else min(to_come, line.authorized - line.spent)
-            return self._spent_since(name, first) + max(0, to_come)
+            return self._spent_since(name, self._first_day) + max(0, to_come)
         authorized, at_stake = self._periods[self._key].before.get(name, (0, 0))
         return max(0, line.at_stake - at_stake, line.promised - authorized)
 
@@ -290,6 +323,8 @@ class CalendarAudit:
     def _report(self, row):
         name = row["option"]
         self._may_replan |= "daily_budget" in row
+        if self._book.paces_itself(name) and "conversions_total" in row:
+            self._steady &= "days" in row  # or the rows cannot say which period these are in
         if row.get("exhausted"):
             for given in self._given_on_time.values():
                 del given[name]
@@ -315,9 +350,8 @@ class CalendarAudit:
 
     def _is_at_target(self):
         book = self._book
-        first = max(self.span(book.day)[0], book.date_of("start") or date.min)
         days = (each for own in self._dated.values() for each in own.items())
-        count = sum(conversions for day, (_, conversions) in days if day >= first)
+        count = sum(conversions for day, (_, conversions) in days if day >= self._first_day)
         count += self._periods[self._key].conversions.total()
         target, _ = self.share(book.terms["target"], book.day)
         return count >= max(1, -(-target // ONE)) * ONE

@@ -32,7 +32,7 @@ class Calm:
             await self._operate()
             if self._config.last_day:
                 self._world.pass_time(_DAY)
-                await self._until(self._busy, self._behind_the_date, self._audit.unstopped)
+                await self._until_up_to_date()
             else:
                 loop.epoch += _DAY
                 await asyncio.sleep(1)
@@ -147,7 +147,11 @@ class Calm:
 
     async def _skip_to(self, moment):
         self._world.pass_time(max(0, moment - true_time()) + 0.01)
-        await self._until(self._busy, self._behind_the_date, self._audit.unstopped)
+        await self._until_up_to_date()
+
+    async def _until_up_to_date(self):
+        audit = self._audit
+        await self._until(self._busy, self._behind_the_date, audit.unstopped, audit.unfunded)
 
     def _today(self):
         return local_date(true_time(), self._config.zone)

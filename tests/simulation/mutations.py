@@ -155,6 +155,15 @@ MUTATIONS = {
         _replaced(Sender, "_confirm_ownership", _nothing_awaited),
         "a replica that wakes restarts nothing",
     ),
+    "repeated stop": Mutation(
+        _replaced(Dispatcher, "_repeat_stops", _nothing_awaited),
+        "a stop that may have been undone is repeated",
+    ),
+    "stop at the budget": Mutation(
+        _replaced(State, "_has_nothing_to_run_on", _nothing),
+        "an ad with nothing to run on is stopped",
+        _DATED,
+    ),
     "warning": Mutation(
         _replaced(outbox, "unconfirmed_stops", lambda state: {}), "an unconfirmed stop is shown"
     ),

@@ -21,6 +21,7 @@ class Storm:
         chance = self._chance
         kinds = [self._strike, self._strike, self._operate, self._operate]
         kinds += [self._jump_clock, self._move_campaign, self._break_something, self._edit_config]
+        kinds += [self._boot_with_an_old_clock] * bool(self._story.config.last_day)
         kinds += [self._ambush] * self._story.database.shared
         kinds = chance.sample(kinds, chance.randint(2, len(kinds)))
         for _ in range(0 if chance.is_fair else chance.randint(4, 12)):
@@ -52,7 +53,7 @@ class Storm:
         def spring(process, campaign):
             self._story.audit.on_increment = None
             if self._chance.stormy:
-                self._fleet.freeze(process, self._chance.uniform(5, 8))
+                self._fleet.freeze(process, self._chance.uniform(1, 7))
                 self._world.start(self._world.insist(act(campaign, Campaign.pause)))
 
         self._story.audit.on_increment = partial(outside, spring)
@@ -92,6 +93,15 @@ class Storm:
         chance.note("clock jumps back" if seconds < 0 else "clock jumps on", seconds)
         chance.clock_was_set = True
         loop.epoch += seconds
+
+    async def _boot_with_an_old_clock(self):
+        loop, chance = asyncio.get_running_loop(), self._chance
+        chance.note("clock jumps back", "to before the campaign, until the network sets it")
+        chance.clock_was_set = True
+        loop.epoch -= 400 * _DAY
+        self._fleet.crash(chance.choice(list(self._fleet.slots.values())))
+        await asyncio.sleep(chance.uniform(0.5, 2))
+        loop.epoch = loop.true_epoch
 
     async def _operate(self):
         if book := self._some_book():
