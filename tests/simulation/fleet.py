@@ -176,14 +176,16 @@ class Fleet:
         return answered.is_set()
 
     def _arrive(self, call, answered):
+        self.in_flight -= 1
+        self.ask(self._chance.choice(list(self.slots.values())), call, answered.set)
+
+    def ask(self, process, call, acknowledge=lambda: None):
         async def handle(runner):
             with suppress(UnavailableError, InputError):
                 await call(runner)
                 if not self._chance.fault("message lost"):
-                    answered.set()
+                    acknowledge()
 
-        self.in_flight -= 1
-        process = self._chance.choice(list(self.slots.values()))
         if process.runner:
             process.spawn(handle(process.runner)).add_done_callback(_raise_if_failed)
 

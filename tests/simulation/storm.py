@@ -22,7 +22,7 @@ class Storm:
         kinds = [self._strike, self._strike, self._operate, self._operate]
         kinds += [self._jump_clock, self._move_campaign, self._break_something, self._edit_config]
         kinds += [self._boot_with_an_old_clock] * bool(self._story.config.last_day)
-        kinds += [self._ambush] * self._story.database.shared
+        kinds += [self._ambush, self._ambush] * self._story.database.shared
         kinds = chance.sample(kinds, chance.randint(2, len(kinds)))
         for _ in range(0 if chance.is_fair else chance.randint(4, 12)):
             await asyncio.sleep(chance.uniform(0, 1.6))
@@ -53,8 +53,9 @@ class Storm:
         def spring(process, campaign):
             self._story.audit.on_increment = None
             if self._chance.stormy:
-                self._fleet.freeze(process, self._chance.uniform(1, 7))
-                self._world.start(self._world.insist(act(campaign, Campaign.pause)))
+                self._fleet.freeze(process, self._chance.choice([1.8, 1.8, 5]))
+                (other,) = (each for each in self._fleet.slots.values() if each is not process)
+                self._fleet.ask(other, act(campaign, Campaign.pause))
 
         self._story.audit.on_increment = partial(outside, spring)
 
