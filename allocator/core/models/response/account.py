@@ -14,6 +14,7 @@ from allocator.core.models.response.shapes import Array
 
 _LEAST_DAYS = 14
 _DAY_NOISE = 0.1
+_BLOCK_DAYS = 128
 
 _WEEKDAY_SPREADS = np.array([0.02, 0.08, 0.2, 0.6])
 _WEEKDAY_ODDS = np.array([0.35, 0.5, 0.13, 0.02])
@@ -141,10 +142,20 @@ def swings(ordinals: Array, counts: Array, expected: Array, today: int) -> tuple
 
 
 class _Neighbours:
-    """Sums over nearby days, with weights that fall by a factor of e every `width` days."""
+    """Sums over nearby days, with weights that fall by a factor of e every `width` days.
+
+    Days go in blocks that see only their own surroundings, which keeps long histories quick.
+    """
 
     def __init__(self, ordinals: Array, width: float) -> None:
-        self._weights = np.exp(-np.minimum(np.abs(ordinals[:, None] - ordinals) / width, 50))
+        self._blocks = []
+        for first in range(0, len(ordinals), _BLOCK_DAYS):
+            own = ordinals[first : first + _BLOCK_DAYS, None]
+            near = slice(max(first - _BLOCK_DAYS // 2, 0), first + 3 * _BLOCK_DAYS // 2)
+            distance = np.minimum(np.abs(own - ordinals[near]) / width, 50)
+            self._blocks.append((near, np.exp(-distance)))
 
     def around(self, values: Array) -> Array:
-        return (self._weights @ values.reshape(len(values), -1)).reshape(values.shape)
+        flat = values.reshape(len(values), -1)
+        sums = [weights @ flat[near] for near, weights in self._blocks]
+        return np.concatenate(sums).reshape(values.shape)

@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
+from itertools import islice
 from math import inf
 
 import numpy as np
@@ -33,10 +34,10 @@ class Bounds:
 
 def present_split(days: Mapping[str, Sequence[DayResult]]) -> dict[str, float]:
     """Each option's daily spend over the account's last week. One that has stopped has zero."""
-    spends = {
-        name: {each.day: each.spend for each in results if each.spend > 0}
-        for name, results in days.items()
-    }
+    spends = {}
+    for name, results in days.items():
+        ran = (each for each in reversed(results) if each.spend > 0)
+        spends[name] = {each.day: each.spend for each in islice(ran, _PRESENT_DAYS + 1)}
     week = sorted({day for spend in spends.values() for day in spend})[-_PRESENT_DAYS:]
     present = dict.fromkeys(days, 0.0)
     for name, spend in spends.items():

@@ -30,6 +30,7 @@ NOISE = np.array(_NOISES)[NOISINESS, None]
 LEVEL_VARIANCE = 0.6
 # Beyond this, Poisson luck is the least of a day's noise, and counts are scaled down to it.
 _MOST_DAILY_COUNT = 200
+_GROUP = 50  # options at a time, so that the arrays stay in the processor's cache
 
 
 @dataclass(frozen=True, slots=True)
@@ -63,15 +64,23 @@ class State:
 
 def run_filter(seen: Observations, start: Array, today: int) -> tuple[State, Array]:
     """Today's state, and the log likelihood of each run. `start` is each option's likely level."""
-    days, options, shapes = seen.exposure.shape
+    gaps = np.diff(seen.ordinals, append=today).tolist()
+    groups = [slice(first, first + _GROUP) for first in range(0, len(start), _GROUP)]
+    parts = [_run(seen.counts[:, own], seen.exposure[:, own], start[own], gaps) for own in groups]
+    *moments, score = (np.concatenate(each, -1, dtype=float) for each in zip(*parts, strict=True))
+    return State(*moments), score
+
+
+def _run(seen: Array, given: Array, start: Array, gaps: list[float]) -> tuple[np.ndarray, ...]:
+    """The fields of `State`, and then the log likelihood."""
+    days, options, shapes = given.shape
     kinds = (len(SPEED), options)
-    ran = np.maximum((seen.counts > 0).sum(axis=0), 1)
-    thinning = 1 / np.maximum(seen.counts.sum(axis=0) / ran / _MOST_DAILY_COUNT, 1)
-    thinned, expected = seen.counts * thinning, seen.exposure * (np.exp(start) * thinning)[:, None]
+    daily = seen.sum(axis=0) / np.maximum((seen > 0).sum(axis=0), 1)
+    thinning = 1 / np.maximum(daily / _MOST_DAILY_COUNT, 1)
+    thinned, expected = seen * thinning, given * (np.exp(start) * thinning)[:, None]
     # Single precision halves the time, and levels counted from `start` are small enough for it.
     exposure = np.ascontiguousarray(expected.transpose(0, 2, 1), np.float32)[:, :, None, :]
     counts = np.repeat(thinned[:, None, :].astype(np.float32), len(SPEED), axis=1)
-    gaps = np.diff(seen.ordinals, append=today).tolist()
     fading = {gap: np.full(kinds, PERSISTENCE**gap, np.float32) for gap in set(gaps)}
     lasting, noise = np.full(kinds, WANDER, np.float32), np.full(kinds, NOISE, np.float32)
 
@@ -113,8 +122,8 @@ def run_filter(seen: Observations, start: Array, today: int) -> tuple[State, Arr
     by_shape = np.einsum("tk,tks->sk", thinned, np.log(expected + 1e-300))[:, None, :]
     ways = _log_gamma(counts + 1 / variances) - _log_gamma(1 / variances)
     by_wander = (ways + counts * np.log(variances)).sum(axis=0)
-    moments = (start + level, wander, level_variance, covariance, wander_variance)
-    return State(*(each.astype(float) for each in moments)), score + by_shape + by_wander
+    likelihood = score + by_shape + by_wander
+    return start + level, wander, level_variance, covariance, wander_variance, likelihood
 
 
 def _log_gamma(x: Array) -> Array:

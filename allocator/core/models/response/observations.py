@@ -83,13 +83,15 @@ def observe(
 def _tabulate(
     days: Mapping[str, Sequence[DayResult]], today: date, suspect: Collection[date]
 ) -> tuple[Array, Array]:
-    rows = [
-        (day.toordinal(), n, spend, count, value, waited, undated, budget is not None)
-        for n, results in enumerate(days.values())
-        for day, spend, count, value, waited, undated, budget in results
-        if day < today and day not in suspect and (spend > 0 or count > 0)
-    ]
-    flat = np.array(rows, dtype=float).reshape(-1, 8)
+    parts = [np.empty((0, 8))]
+    for n, results in enumerate(days.values()):
+        rows = [
+            (day.toordinal(), n, spend, count, value, waited, undated, budget is not None)
+            for day, spend, count, value, waited, undated, budget in results
+            if day < today and day not in suspect and (spend > 0 or count > 0)
+        ]
+        parts.append(np.array(rows, dtype=float).reshape(-1, 8))
+    flat = np.concatenate(parts)
     ordinals, row = np.unique(flat[:, 0], return_inverse=True)
     table = np.zeros((6, len(ordinals), len(days)))
     table[2] = np.nan

@@ -96,10 +96,10 @@ def pool(state: State, score: Array, start: Array, log_usual: Array) -> Posterio
     moved = state.level - start
     precision = np.maximum(1 / state.level_variance - 1 / LEVEL_VARIANCE, 0)
     pull = moved / state.level_variance
-    score = score - 0.5 * (pull * moved + np.log(state.level_variance))
+    fits, score = score, score - 0.5 * (pull * moved + np.log(state.level_variance))
 
     # Under each of `_LEVELS`, the account's mean return and then each option's own.
-    fits = np.exp(score + 0.5 * pull * moved - (score + 0.5 * pull * moved).max(axis=0))
+    fits = np.exp(fits - fits.max(axis=0))
     fits /= fits.sum(axis=0)
     offset = _TILT + log_usual - start - (log_usual - start).mean()
     shrink = 1 / (1 + _VARIANCE * precision)

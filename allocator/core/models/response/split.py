@@ -79,4 +79,8 @@ def best_split(
     """The split of one day's `money` that is expected to return most, within the bounds."""
     lows = np.zeros(len(curves.names)) + np.asarray(least, dtype=float)
     highs = np.maximum(np.minimum(np.asarray(most, dtype=float), money), lows)
+    rough = Splits(curves, lows, highs, objective).of(money)
+    # Wide bounds make for a coarse table, so a second one is drawn up around the answer.
+    reach = 0.2 * rough + 0.02 * money / len(rough)
+    lows, highs = np.maximum(lows, rough - reach), np.minimum(highs, rough + reach)
     return Splits(curves, lows, highs, objective).of(money)
