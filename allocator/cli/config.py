@@ -32,6 +32,7 @@ class Config:
     channels: dict[str, AdapterSetup]
     sources: dict[str, AdapterSetup]
     missing_policies: dict[str, MissingPolicy] = field(default_factory=dict)
+    tolerant: bool = False
     # The file, if it came from one, and what that said.
     path: Path | None = None
     document: Mapping[str, Any] | None = field(default=None, repr=False)  # it may hold secrets
@@ -84,6 +85,7 @@ def check_config(document: Mapping[str, Any], folder: Path, *, tolerant: bool = 
         _adapters(settings.channels, "channels", find_channel, folder, tolerant),
         _adapters(settings.sources, "sources", find_source, folder, tolerant),
         missing,
+        tolerant,
     )
 
 

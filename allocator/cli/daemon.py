@@ -49,7 +49,7 @@ def build_runner(
     replica: str | None = None,
     now: Callable[[], float] = time.time,
 ) -> Runner:
-    return Runner(
+    runner = Runner(
         database,
         config.channels,
         config.sources,
@@ -58,6 +58,9 @@ def build_runner(
         now=now,
         pause_file=config.pause_file,
     )
+    if runner.adapters.missing and not config.tolerant:
+        raise next(iter(runner.adapters.missing.values()))
+    return runner
 
 
 def replica_name(config: Config, address: Address) -> str:

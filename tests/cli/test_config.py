@@ -1,7 +1,11 @@
+from pathlib import Path
+
 import pytest
 
-from allocator.cli.config import load_config
+from allocator.cli.config import check_config, load_config
+from allocator.cli.daemon import build_runner
 from allocator.core.errors import InputError
+from allocator.plugins import find_channel
 from tests.support.virtual import MemoryDatabase, make_runner
 
 GOOD = """
@@ -80,3 +84,10 @@ def test_secrets_come_from_the_environment_or_a_file(load, tmp_path, monkeypatch
 def test_a_fault_names_its_key(old, new, fault):
     with pytest.raises(InputError, match=fault):
         assert make_runner(MemoryDatabase(), GOOD.replace(old, new)).filed
+
+
+def test_only_a_daemon_puts_up_with_an_adapter_that_cannot_be_built(monkeypatch):
+    monkeypatch.setattr(find_channel("mock"), "__init__", lambda *_: 1 / 0)
+    config = check_config({"channels": {"ads": {"type": "mock"}}}, Path())
+    with pytest.raises(InputError, match=r"channels\.ads: setting it up raised ZeroDivisionError"):
+        build_runner(config, MemoryDatabase())

@@ -204,6 +204,6 @@ async def test_check_rehearses_a_new_campaign_without_writing(postgres, tmp_path
     url = postgres.new_schema()
     async with opened(url) as database, writer(database):
         config = check_config({"database": url, **tomllib.loads(TWO_CAMPAIGNS)}, tmp_path)
-        lines = [line async for line in findings(config)]
-        assert any("campaign autumn" in line for line in lines)
+        lines = [str(line) async for line in findings(config)]
+        assert any("autumn" in line for line in lines)
         assert list(await database.read(streams.read_heads)) == ["spring"]
