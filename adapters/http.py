@@ -10,7 +10,7 @@ import httpx
 from pydantic import AfterValidator, Field, SecretStr, StringConstraints
 
 from adapters.common.address import has_moved_from, public_address
-from adapters.common.bidder import MAX_MESSAGE_BYTES, Answer, encode
+from adapters.common.bidder import MAX_MESSAGE_BYTES, BidderAnswer, encode
 from adapters.common.lists import ONE_OR_MORE
 from adapters.common.retry_after import retry_after_seconds
 from adapters.common.signing import StandardSecrets, standard_headers
@@ -178,4 +178,4 @@ def _read_answer(body: bytes, message: Message) -> Report | None:
     # Web frameworks write an empty answer as null or {}.
     if document is None or document == {}:
         return None
-    return Answer.read(document).report(message.campaign, message.option)
+    return BidderAnswer.read(document).report(message.campaign, message.option)

@@ -81,7 +81,7 @@ class _Bought(ConversionBody, _FromBidder):
     option: Any = None
 
 
-class Answer(_FromBidder):
+class BidderAnswer(_FromBidder):
     """A bidder's totals for one option."""
 
     essential = ("id", "campaign", "option", "spent_total", "conversions", "exhausted")

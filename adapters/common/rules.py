@@ -13,7 +13,7 @@ from pydantic import StringConstraints, TypeAdapter, ValidationError
 from adapters.common.amounts import Units, decimals, read_amount, read_currency
 from adapters.common.lists import ONE_OR_MORE
 from adapters.common.paths import Paths, first_text, first_value, values
-from adapters.common.tags import TagRules
+from adapters.common.tags import TagSettings
 from allocator.ports import (
     ONE,
     Conversion,
@@ -59,7 +59,7 @@ def is_among(kind: str, names: Iterable[str]) -> bool:
     return any(kind.casefold() == name.casefold() for name in names)
 
 
-class Rules(TagRules):
+class Rules(TagSettings):
     """Where one sender's events say what. Each sender's subclass supplies the defaults."""
 
     id_from: Paths

@@ -18,7 +18,7 @@ _MOST_NAMES = 6
 _NO_TAG = re.compile(r"\s*|\((none|not set|direct|organic|referral)\)|null|undefined")
 
 
-class TagRules(Settings):
+class TagSettings(Settings):
     campaign_from: Paths
     option_from: Paths
     platform_id_from: Paths = ()

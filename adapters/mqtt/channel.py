@@ -15,7 +15,7 @@ from typing import Annotated, Any
 from pydantic import AfterValidator, Field
 
 from adapters.common.address import has_moved_from, public_address
-from adapters.common.bidder import Answer, Id, encode
+from adapters.common.bidder import BidderAnswer, Id, encode
 from adapters.common.lists import ONE_OR_MORE
 from adapters.mqtt.poison import Receipt
 from adapters.mqtt.session import Session
@@ -50,7 +50,7 @@ class MqttChannelSettings(BrokerSettings):
     repeat_after: Annotated[Duration, Field(ge=0.01)] = 5.0
 
 
-class SpendReport(Answer):
+class SpendReport(BidderAnswer):
     campaign: Name
     option: Name
     id: Id | None = None

@@ -11,7 +11,7 @@ from typing import Annotated
 import typer
 
 from allocator.cli import commands
-from allocator.cli.help import Commands, hide_python_types
+from allocator.cli.help import OrderedGroup, hide_python_types
 from allocator.core.errors import InputError
 from allocator.core.text import for_terminal
 from allocator.ports import ChannelError, UnavailableError
@@ -24,7 +24,7 @@ GC_THRESHOLD = 50_000
 def build_app() -> typer.Typer:
     hide_python_types()
     app = typer.Typer(
-        cls=Commands, no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False
+        cls=OrderedGroup, no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False
     )
     app.callback()(_top)
     for module in iter_modules(commands.__path__):

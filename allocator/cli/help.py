@@ -16,7 +16,7 @@ _WORDS = {
 }
 
 
-class Commands(TyperGroup):
+class OrderedGroup(TyperGroup):
     def list_commands(self, ctx: Any) -> list[str]:
         def place(name: str) -> int:
             panel = getattr(self.commands[name], "rich_help_panel", None)

@@ -161,7 +161,7 @@ class PeriodSet(_Event, frozen=True, tag="period_set"):
     fresh: bool = False
 
 
-class OptionPlan(Struct, frozen=True, omit_defaults=True):
+class PlannedBudget(Struct, frozen=True, omit_defaults=True):
     """One option's day. `proposed` replaces `budget` once an operator approves.
 
     `previous` is the budget that it moved from. If it is `held` back by a stop or by its channel,
@@ -185,7 +185,7 @@ class Planned(_Event, frozen=True, tag="planned"):
     """
 
     day: date
-    options: dict[str, OptionPlan]
+    options: dict[str, PlannedBudget]
     money: Micros
     pace: Micros
     budget: Micros

@@ -317,8 +317,8 @@ class State(Struct):
         if event.fresh:
             # The clock may still be wrong, so a period that looked real outlives one renewal.
             was_renewed, self.renewed_since_jump = self.renewed_since_jump, True
-            kept = {key: real for key, real in self.abandoned_periods.items() if real}
-            self.abandoned_periods = {} if was_renewed else kept
+            real = [key for key, was_real in self.abandoned_periods.items() if was_real]
+            self.abandoned_periods = dict.fromkeys(() if was_renewed else real, True)
         elif self.period and event.key < self.period.key:
             self.renewed_since_jump = False
             self.abandoned_periods.setdefault(self.period.key, self.day_followed)

@@ -1,1 +1,1 @@
-"""The daemon: campaign drivers, the HTTP API, metrics and the dashboard."""
+"""The daemon: what runs, what it is asked, its settings, views, HTTP side and telemetry."""

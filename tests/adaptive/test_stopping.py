@@ -10,7 +10,7 @@ from allocator.core import rules
 from allocator.core.events import Phase, Retracted
 from allocator.core.messages import Report
 from allocator.core.models.lifetime import slowdown
-from allocator.core.models.lifetime.delay import AS_EXPECTED, DELAY_SCALES, Delay
+from allocator.core.models.lifetime.delay import AS_EXPECTED, DELAY_SCALES, DelayMixture
 from allocator.core.money import ONE
 from allocator.core.news import Conversion
 from tests.adaptive.markets import Market, finish, geometric, line, open_campaign, play
@@ -104,7 +104,7 @@ def test_times_of_clicks_correct_a_wrong_expected_delay():
 
 
 def learned(draw, span, count=3000):
-    random, delay = Random(0), Delay()
+    random, delay = Random(0), DelayMixture()
     clicks = [random.uniform(0, span) for _ in range(count)]
     for heard, clicked in sorted((each + draw(random), each) for each in clicks):
         if heard < span:

@@ -279,6 +279,14 @@ def test_a_first_plan_that_is_approved_late_still_has_the_days_money():
     assert sum(account.tick().values()) == Decimal("106.90")
 
 
+def test_stray_spend_is_no_approval():
+    account = Account(approve_changes=True)
+    account.days(1)
+    account.engine.report("a", 40, account.now - HOUR)
+    account.days(3)
+    assert account.total() == 0
+
+
 @pytest.mark.parametrize("policy", ["marginal", "uniform"])
 @pytest.mark.parametrize("spent", [700, 680])
 def test_a_period_that_ran_short_does_not_starve_the_next(policy, spent):

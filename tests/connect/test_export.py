@@ -20,7 +20,7 @@ DAY, NOON, AT_NOON = date(2026, 3, 1), 1772366400.0, "2026-03-01T12:00:00+00:00"
 
 
 def test_nested_money_counts_and_times_are_in_outside_forms():
-    plan = events.OptionPlan(5 * ONE, "why", marginal_cpa=(2 * ONE, ONE, 3 * ONE))
+    plan = events.PlannedBudget(5 * ONE, "why", marginal_cpa=(2 * ONE, ONE, 3 * ONE))
     planned = events.Planned(
         NOON, DAY, {"at": plan}, ONE, ONE, ONE, 9, conversions=(ONE // 2, 0, ONE)
     )

@@ -12,7 +12,7 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from adapters.common.bidder import Answer
+from adapters.common.bidder import BidderAnswer
 from adapters.mqtt.poison import poison
 from allocator.ports import InputError, SignatureError, Webhook
 from allocator.service.commands.adapter_checks import check_storable
@@ -103,6 +103,6 @@ def test_made_up_credentials_are_refused(kind, data):
 def test_any_answer_is_a_report_or_malformed_and_can_then_be_kept(body):
     document = json.loads(body)
     try:
-        assert_storable(Answer.read(document).report("spring", "fans"))
+        assert_storable(BidderAnswer.read(document).report("spring", "fans"))
     except InputError as error:
         assert_storable(poison("bidder", "topic", document, error))

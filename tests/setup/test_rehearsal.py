@@ -6,7 +6,7 @@ import pytest
 
 from adapters.mock import MockSettings
 from allocator.cli.rehearsal import playing, stage
-from allocator.cli.rehearsal.comparison import Comparison
+from allocator.cli.rehearsal.comparison import SplitComparison
 from allocator.ports import ONE, InputError
 from allocator.service.config.settings import CampaignSettings
 
@@ -76,7 +76,7 @@ def test_which_days_are_played(settings, count, first, last):
 
 def test_the_usual_split_gains_nothing_over_itself_whatever_the_luck():
     market = MockSettings(market="daily")
-    comparison = Comparison(dict.fromkeys(market.audiences, market))
+    comparison = SplitComparison(dict.fromkeys(market.audiences, market))
     comparison.add_day(date(2027, 3, 1), comparison.usual_split(100 * ONE))
     assert comparison.ours == comparison.usual
     assert "could not show this difference" in " ".join(comparison.verdict(by_value=False))

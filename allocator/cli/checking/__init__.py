@@ -6,7 +6,7 @@ from contextlib import contextmanager
 
 from msgspec.structs import replace
 
-from allocator.cli.checking.finding import Finding
+from allocator.cli.checking.finding import CheckLine
 from allocator.cli.checking.pace import describe_campaign
 from allocator.cli.checking.trial import Trial, trial_of
 from allocator.cli.config import Config
@@ -31,7 +31,7 @@ async def print_findings(config: Config) -> int:
     return warnings
 
 
-async def findings(config: Config) -> AsyncIterator[Finding]:
+async def findings(config: Config) -> AsyncIterator[CheckLine]:
     """Raises for whatever would keep the daemon from starting, or an adapter from working."""
     if not (config.channels or config.settings.campaigns):
         raise InputError(
@@ -41,31 +41,31 @@ async def findings(config: Config) -> AsyncIterator[Finding]:
     async with trial_of(config) as trial:
         runner = trial.runner
         for name, channel in runner.channels.items():
-            yield Finding(f"channel {name}: {runner.channels.types[name]}, {channel.mode}")
+            yield CheckLine(f"channel {name}: {runner.channels.types[name]}, {channel.mode}")
             with _blamed_on("channels", name):
                 for line in await channel.check(_positions(trial, name)):
-                    yield Finding.told(line)
+                    yield CheckLine.told(line)
         for name, source in runner.sources.items():
-            yield Finding(f"source {name}: {config.sources[name].type}")
+            yield CheckLine(f"source {name}: {config.sources[name].type}")
             # A third party's source may be older than this method.
             if check := getattr(source, "check", None):
                 with _blamed_on("sources", name):
                     for line in await check():
-                        yield Finding.told(line)
+                        yield CheckLine.told(line)
         for line in uncountable(trial.campaigns, runner.channels) if runner.sources else ():
-            yield Finding.warn(line, detail=False)
+            yield CheckLine.warn(line, detail=False)
         for campaign in trial.campaigns:
             mode = mode_of(campaign.state, runner.channels)
             for finding in describe_campaign(campaign, mode):
                 yield finding
         if not trial.campaigns:
-            yield Finding.warn(
+            yield CheckLine.warn(
                 "There is no campaign, so nothing will be spent. Add one to this file, or create "
                 "one in the dashboard or through the API.",
                 detail=False,
             )
         for remark in trial.remarks:
-            yield Finding(remark)
+            yield CheckLine(remark)
 
 
 @contextmanager

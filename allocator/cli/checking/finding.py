@@ -5,7 +5,7 @@ from allocator.core.text import for_terminal
 _WARNING = "Warning: "
 
 
-class Finding(NamedTuple):
+class CheckLine(NamedTuple):
     """One line of `check`. A `detail` belongs to the last line that is not one."""
 
     text: str

@@ -5,7 +5,7 @@ from datetime import date, timedelta
 from math import inf
 from typing import NamedTuple
 
-from allocator.cli.checking.finding import Finding
+from allocator.cli.checking.finding import CheckLine
 from allocator.cli.setup.words import amount, counted
 from allocator.core.calendar import dates, pacing
 from allocator.core.calendar.dates import DAY_SECONDS
@@ -36,17 +36,19 @@ class Span(NamedTuple):
     words: str
 
 
-def describe_campaign(campaign: Campaign, mode: Mode) -> Iterator[Finding]:
+def describe_campaign(campaign: Campaign, mode: Mode) -> Iterator[CheckLine]:
     state, terms = campaign.state, campaign.state.terms
-    yield Finding(f"campaign {campaign.name}: {_aim(terms)} ({mode})")
+    yield CheckLine(f"campaign {campaign.name}: {_aim(terms)} ({mode})")
     if state.phase is Phase.ENDED and terms.calendar:
         text = f"Its end date, {terms.calendar.end}, has passed, so it spends nothing."
-        yield Finding(text, detail=True, is_warning=not state.spent)
+        yield CheckLine(text, detail=True, is_warning=not state.spent)
         return
     if state.phase is Phase.PAUSED:
-        yield Finding("It is paused. What follows holds once it is resumed.", detail=True)
+        yield CheckLine("It is paused. What follows holds once it is resumed.", detail=True)
     elif state.phase not in (*ACTIVE, Phase.SCHEDULED):
-        yield Finding(f"It is {state.phase.replace('_', ' ')}, so it spends nothing.", detail=True)
+        yield CheckLine(
+            f"It is {state.phase.replace('_', ' ')}, so it spends nothing.", detail=True
+        )
         return
     if terms.calendar and state.period and state.day:
         yield from _on_a_calendar(state, terms.calendar, state.period, state.day)
@@ -69,7 +71,7 @@ def _aim(terms: Terms) -> str:
     return f"the most {most} from {options}, for {budget}{span}"
 
 
-def _without_dates(state: State, mode: Mode) -> Iterator[Finding]:
+def _without_dates(state: State, mode: Mode) -> Iterator[CheckLine]:
     unit, left = state.terms.unit, max(0, state.budget_left)
     limit = min(_limits(state), key=lambda each: each.daily)
     whole = "The budget" if left == state.budget else f"The {amount(left, unit)} that is left"
@@ -85,24 +87,24 @@ def _without_dates(state: State, mode: Mode) -> Iterator[Finding]:
             f"up to {amount(limit.daily, unit)} a day, set by {limit.cause}. "
             f"{whole} would be gone in {_duration(days)}{_on(state, days)}"
         )
-    yield Finding(f"Pace: {pace}, unless the target is reached first.", detail=True)
+    yield CheckLine(f"Pace: {pace}, unless the target is reached first.", detail=True)
     if days * DAY_SECONDS < _TOO_QUICK_SECONDS[mode] and left == state.budget:
         when = f"in {_duration(days)}" if days else "at once"
-        yield Finding.warn(
+        yield CheckLine.warn(
             f"All {amount(left, unit)} could be spent {when}. If it is meant to last, set "
             'period = "month" or an end date in a new campaign, or a daily_cap in this one.'
         )
     elif _TOO_SLOW_DAYS < days < inf:
-        yield Finding.warn(f"At this pace the budget lasts {_duration(days)}.")
+        yield CheckLine.warn(f"At this pace the budget lasts {_duration(days)}.")
     yield from _lifetime_caps(state, left)
 
 
 def _on_a_calendar(
     state: State, calendar: Calendar, period: PeriodSet, today: date
-) -> Iterator[Finding]:
+) -> Iterator[CheckLine]:
     terms, unit = state.terms, state.terms.unit
     if not (span := _span(state, calendar, period, today)):
-        yield Finding.warn("None of its spending days is left before its end.")
+        yield CheckLine.warn("None of its spending days is left before its end.")
         return
     days, last, left, money = span
     while last.weekday() not in calendar.weekdays:
@@ -118,9 +120,9 @@ def _on_a_calendar(
     if not left:
         pace = f"Pace: nothing more until {last} is over, as the budget is used up."
     renewal = f" It renews each {calendar.period}." if calendar.period and not calendar.end else ""
-    yield Finding(pace + renewal, detail=True)
+    yield CheckLine(pace + renewal, detail=True)
     if is_held:
-        yield Finding.warn(
+        yield CheckLine.warn(
             f"The budget needs {amount(even, unit)} a day, but {limit.cause} allows "
             f"{amount(limit.daily, unit)}. So {amount((even - limit.daily) * days, unit)} will be "
             "left unspent."
@@ -184,39 +186,39 @@ def _tick_limits(state: State) -> list[Limit]:
     return limits
 
 
-def _lifetime_caps(state: State, left: Micros) -> Iterator[Finding]:
+def _lifetime_caps(state: State, left: Micros) -> Iterator[CheckLine]:
     options, unit = _open_options(state), state.terms.unit
     room = sum(max(0, (option.terms.cap or inf) - option.committed) for option in options)
     if options and room < left:
-        yield Finding.warn(
+        yield CheckLine.warn(
             f"The options' caps leave room for {amount(room, unit)}, which is "
             f"{amount(left - room, unit)} short of the budget."
         )
 
 
-def _minimums(state: State, even: float, days: int) -> Iterator[Finding]:
+def _minimums(state: State, even: float, days: int) -> Iterator[CheckLine]:
     unit = state.terms.unit
     least = sum(option.terms.daily_min or 0 for option in _open_options(state))
     total = f"The daily minimums add up to {amount(least, unit)}"
     if (least - even) * days >= ONE / 100:
-        yield Finding.warn(
+        yield CheckLine.warn(
             f"{total}, which is {amount(least - even, unit)} a day more than the budget allows: "
             f"{amount((least - even) * days, unit)} over {counted(days, 'day')}. They cannot all "
             "be met."
         )
     if (cap := state.terms.daily_cap) and least > cap:
-        yield Finding.warn(f"{total}, which is {amount(least - cap, unit)} over the daily cap.")
+        yield CheckLine.warn(f"{total}, which is {amount(least - cap, unit)} over the daily cap.")
 
 
-def _likely_slips(state: State, calendar: Calendar, daily: float, days: int) -> Iterator[Finding]:
+def _likely_slips(state: State, calendar: Calendar, daily: float, days: int) -> Iterator[CheckLine]:
     unit = state.terms.unit
     if days == 1 and not (calendar.period or state.spent):
-        yield Finding.warn("The whole budget goes in a single day. Is the end date right?")
+        yield CheckLine.warn("The whole budget goes in a single day. Is the end date right?")
     usual = 0 if state.spent else _usual_day(state)
     if daily < ONE:
-        yield Finding.warn(f"That is under {amount(ONE, unit)} a day. Is the budget right?")
+        yield CheckLine.warn(f"That is under {amount(ONE, unit)} a day. Is the budget right?")
     elif usual and not usual / 2 <= daily <= usual * 2:
-        yield Finding.warn(
+        yield CheckLine.warn(
             f"Lately these options spent {amount(usual, unit)} a day, "
             f"{'more than twice' if usual > daily else 'less than half'} that. Is the budget right?"
         )
@@ -229,7 +231,7 @@ def _usual_day(state: State) -> float:
     return sum(each.spend for each in recent) / (len({each.day for each in recent}) or 1)
 
 
-def _goals(state: State, calendar: Calendar) -> Iterator[Finding]:
+def _goals(state: State, calendar: Calendar) -> Iterator[CheckLine]:
     """Against the prior, and only until the campaign has results of its own to go by."""
     terms, unit = state.terms, state.terms.unit
     priors = [prior for option in _open_options(state) if (prior := option.terms.prior)]
@@ -239,12 +241,12 @@ def _goals(state: State, calendar: Calendar) -> Iterator[Finding]:
     cpa = spend * ONE / count
     lately = f"Lately the CPA was {amount(cpa, unit)}"
     if terms.has_target and (cost := cpa * terms.target / ONE) > terms.budget:
-        yield Finding.warn(
+        yield CheckLine.warn(
             f"{lately}. At that the target takes {amount(cost, unit)}, which is "
             f"{amount(cost - terms.budget, unit)} more than the budget."
         )
     if calendar.max_cpa and calendar.max_cpa < cpa:
-        yield Finding.warn(
+        yield CheckLine.warn(
             f"{lately}, which is {amount(cpa - calendar.max_cpa, unit)} over max_cpa. It may "
             "have to spend much less than the budget."
         )
@@ -252,7 +254,7 @@ def _goals(state: State, calendar: Calendar) -> Iterator[Finding]:
     if calendar.min_roas and (spent := sum(day.spend for day in valued)):
         roas = sum(day.value or 0 for day in valued) / spent
         if roas < calendar.min_roas:
-            yield Finding.warn(
+            yield CheckLine.warn(
                 f"Lately the ROAS was {roas:.2f}, which is {calendar.min_roas - roas:.2f} under "
                 "min_roas. It may have to spend much less than the budget."
             )

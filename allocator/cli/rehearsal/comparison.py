@@ -14,7 +14,7 @@ _EIGHTY_PERCENT = 1.28
 
 
 @dataclass
-class Tally:
+class Sold:
     """What was sold, and what was to be expected. Only a simulation can know the second."""
 
     spent: Micros = 0
@@ -33,12 +33,12 @@ class Tally:
 
 
 @dataclass
-class Comparison:
+class SplitComparison:
     """`markets` has each option's."""
 
     markets: Mapping[str, MockSettings]
-    ours: Tally = field(default_factory=Tally)
-    usual: Tally = field(default_factory=Tally)
+    ours: Sold = field(default_factory=Sold)
+    usual: Sold = field(default_factory=Sold)
 
     def usual_split(self, money: Micros) -> dict[str, Micros]:
         shares = {name: each.audience(name).usual_spend for name, each in self.markets.items()}

@@ -15,7 +15,7 @@ from allocator.cli.config import Config, check_config
 from allocator.cli.config_file import check_settings, read_toml
 from allocator.cli.daemon import until_either
 from allocator.cli.priors import with_prior
-from allocator.cli.rehearsal.comparison import Comparison, Tally
+from allocator.cli.rehearsal.comparison import Sold, SplitComparison
 from allocator.cli.rehearsal.playing import (
     PlayedDay,
     SteppedClock,
@@ -109,9 +109,9 @@ async def _rehearse(
 
 async def _watch(
     stage: Stage, config: Config, clock: SteppedClock, name: str, days: list[date], viewing: Viewing
-) -> tuple[Comparison, PlayedDay | None]:
+) -> tuple[SplitComparison, PlayedDay | None]:
     """Returns the last day on which anything was spent."""
-    runner, comparison, last = stage.daemon.runner, Comparison({}), None
+    runner, comparison, last = stage.daemon.runner, SplitComparison({}), None
     stage.say(f"{'day':<10} {'spent':>12} {'conversions':>12} {'usual split':>12}  largest change")
     async for played in play(runner, clock, name, days, at_once=viewing.at_once):
         comparison.markets = {
@@ -138,7 +138,7 @@ def _largest_change(played: PlayedDay) -> str:
 
 
 def _sum_up(
-    stage: Stage, state: State, comparison: Comparison, last: PlayedDay, caveat: str
+    stage: Stage, state: State, comparison: SplitComparison, last: PlayedDay, caveat: str
 ) -> None:
     unit, calendar = state.terms.unit, state.terms.calendar
     usual = comparison.usual_split(sum(last.spends.values()))
@@ -153,7 +153,7 @@ def _sum_up(
     stage.say("", *notes, *comparison.verdict(by_value=by_value), caveat)
 
 
-def _results(tally: Tally) -> list[str]:
+def _results(tally: Sold) -> list[str]:
     return [
         f"{tally.conversions:,}",
         _plain(tally.spent // tally.conversions) if tally.conversions else "-",

@@ -10,7 +10,7 @@ from typing import Any, cast
 from adapters.platform.channel import PlatformChannel
 from adapters.platform.overview import AccountOverview, Listed, read_overview
 from allocator.cli.report_options import print_rows
-from allocator.cli.setup.document import Draft
+from allocator.cli.setup.document import NewTables
 from allocator.cli.setup.names import listed, option_names, pick
 from allocator.cli.setup.questions import Answers, ask, ask_budget, on_a_terminal
 from allocator.cli.setup.words import amount, counted
@@ -35,7 +35,7 @@ _LIKELY_ACTIONS = ("purchase", "lead", "complete_registration")
 _ACTIONS_LISTED = 15
 
 
-def preview(answers: Answers, kind: str, unit: str | None) -> Draft:
+def preview(answers: Answers, kind: str, unit: str | None) -> NewTables:
     channel, campaign, title = dict(answers.channel), answers.campaign, _TITLES[kind]
     action = channel.pop("action", None)
     if "account" not in channel:
@@ -75,7 +75,7 @@ def preview(answers: Answers, kind: str, unit: str | None) -> Draft:
             f"Warning: {title} has counted no {action!r} lately. "
             f"It has counted: {listed(account.actions) or 'nothing'}."
         )
-    return Draft(
+    return NewTables(
         {"type": kind, **channel, "live": False, "options": options},
         {**campaign, "unit": account.currency, "approve_changes": True},
         f"A {title} account. Until it is live, it is only read, to show what would be set.",

@@ -29,7 +29,7 @@ _COMMENTS = {
 }
 
 
-class Draft(NamedTuple):
+class NewTables(NamedTuple):
     """A channel and the campaign that runs on it. `remarks` are for whoever asked."""
 
     channel: dict[str, Any]
@@ -53,7 +53,7 @@ def heading(listen: str) -> str:
     return starter(listen).partition("\n\n# A channel")[0] + "\n"
 
 
-def tables(channel_name: str, campaign_name: str, draft: Draft) -> str:
+def tables(channel_name: str, campaign_name: str, draft: NewTables) -> str:
     document = {
         "channels": {channel_name: _table(draft.channel)},
         "campaigns": {campaign_name: _table(draft.campaign)},

@@ -12,7 +12,7 @@ from adapters.mock import MockSettings
 from adapters.reports import Hints, read_history
 from allocator.api import read_subject
 from allocator.cli.rehearsal.playing import STALE_DAYS
-from allocator.cli.setup.document import Draft
+from allocator.cli.setup.document import NewTables
 from allocator.cli.setup.names import listed, pick
 from allocator.cli.setup.questions import Answers, ask_budget
 from allocator.cli.setup.words import counted
@@ -33,7 +33,7 @@ _LEFT_OUT = {
 }
 
 
-def made_up(answers: Answers, unit: str | None, today: date) -> Draft:
+def made_up(answers: Answers, unit: str | None, today: date) -> NewTables:
     """The mock's own audiences, in a size and a currency that suit the budget."""
     campaign, market = answers.campaign, MockSettings(market="daily")
     ask_budget(campaign, unit := unit or "USD", None)
@@ -48,7 +48,7 @@ def made_up(answers: Answers, unit: str | None, today: date) -> Draft:
         }
         for name, each in own.items()
     }
-    return Draft(
+    return NewTables(
         {"type": "mock", "market": "daily", "audiences": audiences},
         {**campaign, "unit": unit, "options": list(audiences)},
         "A made-up market. It spends no real money.",
@@ -56,7 +56,7 @@ def made_up(answers: Answers, unit: str | None, today: date) -> Draft:
     )
 
 
-def fitted(answers: Answers, report: Path, hints: Hints, folder: Path, today: date) -> Draft:
+def fitted(answers: Answers, report: Path, hints: Hints, folder: Path, today: date) -> NewTables:
     subject, campaign = read_subject(report, hints), answers.campaign
     baseline = find_baseline(subject, ())
     remarks = list(subject.warnings)
@@ -94,7 +94,7 @@ def fitted(answers: Answers, report: Path, hints: Hints, folder: Path, today: da
         )
     unit = {"unit": subject.unit} if subject.unit else {}
     past = _prior(report, hints, names, folder)
-    return Draft(
+    return NewTables(
         {"type": "mock", "market": "daily", "audiences": _audiences(baseline, names, step_days)},
         {**campaign, **unit, "options": names, **past},
         "A simulated market, fitted to a report. It spends no real money.",

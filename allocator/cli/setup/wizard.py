@@ -9,7 +9,7 @@ from adapters.reports import Hints
 from allocator.cli.config import check_config
 from allocator.cli.flags import command_line
 from allocator.cli.setup import document, questions, simulated
-from allocator.cli.setup.document import Draft
+from allocator.cli.setup.document import NewTables
 from allocator.cli.setup.questions import Answers
 from allocator.core.calendar.dates import local_date
 from allocator.core.errors import InputError
@@ -53,7 +53,7 @@ def _kind(answers: Answers) -> str:
     return questions.ask_kind()
 
 
-def _draft(answers: Answers, kind: str, hints: Hints, folder: Path) -> Draft:
+def _draft(answers: Answers, kind: str, hints: Hints, folder: Path) -> NewTables:
     today, unit = local_date(time.time(), "UTC"), hints.currency and hints.currency.upper()
     if kind != "rehearsal":
         from allocator.cli.setup.account import preview

@@ -10,7 +10,7 @@ from allocator.core.state import Option, State
 _DAYS_TO_DRAIN = 3
 
 
-class Bounds(NamedTuple):
+class DayLimits(NamedTuple):
     """`held` is why a stop or its channel holds the option back, if one does.
 
     `capacity` is what a channel that has fallen behind does spend in a day.
@@ -22,20 +22,20 @@ class Bounds(NamedTuple):
     capacity: Micros | None = None
 
 
-def bounds(state: State, option: Option, recent_spend: Sequence[Micros]) -> Bounds:
+def bounds(state: State, option: Option, recent_spend: Sequence[Micros]) -> DayLimits:
     """`recent_spend` is that of its last few spending days, the latest last."""
     terms, calendar = option.terms, option.calendar
     if stopped := _stopped(state, option):
-        return Bounds(0, 0, stopped)
+        return DayLimits(0, 0, stopped)
     if calendar and pacing.awaits_takeover(state, option):
         if calendar.account_budget is None:
-            return Bounds(0, 0, "Its account has not been read yet.")
+            return DayLimits(0, 0, "Its account has not been read yet.")
         if not pacing.is_shadow(state):
             standing = calendar.account_budget
-            return Bounds(standing, standing, "It keeps its own budget until it is taken over.")
-    if calendar and (standing := calendar.account_budget) and pacing.unread_days(state, option):
+            return DayLimits(standing, standing, "It keeps its own budget until it is taken over.")
+    if calendar and (last := calendar.account_budget) and pacing.unread_days(state, option):
         unread = f"Its account was last read on {calendar.read_through}, and is taken to run on."
-        return Bounds(standing, standing, unread)
+        return DayLimits(last, last, unread)
     limits = [terms.daily_cap]
     if terms.cap is not None:
         before = option.committed - option.authorized_today
@@ -49,7 +49,7 @@ def bounds(state: State, option: Option, recent_spend: Sequence[Micros]) -> Boun
         capacity = max(recent_spend) if recent_spend and recent_spend[-1] else None
     most = min((each for each in limits if each is not None), default=None)
     least = terms.daily_min or 0
-    return Bounds(least if most is None else min(least, most), most, held, capacity)
+    return DayLimits(least if most is None else min(least, most), most, held, capacity)
 
 
 def _stopped(state: State, option: Option) -> str | None:

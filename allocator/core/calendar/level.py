@@ -9,7 +9,7 @@ from datetime import date
 
 from allocator.core import events
 from allocator.core.calendar import dates, pacing
-from allocator.core.calendar.bounds import Bounds
+from allocator.core.calendar.bounds import DayLimits
 from allocator.core.money import Micros
 from allocator.core.state import State
 from allocator.core.terms import Calendar
@@ -72,7 +72,7 @@ def rescaled(
     state: State,
     calendar: Calendar,
     previous: Mapping[str, Micros | None],
-    limits: Mapping[str, Bounds],
+    limits: Mapping[str, DayLimits],
     even: Micros,
     pace: Micros,
     days_left: int,
@@ -122,7 +122,7 @@ def has_goal(state: State) -> bool:
 
 
 def least_reachable(
-    start: Mapping[str, Micros | None], limits: Mapping[str, Bounds], change: float, even: Micros
+    start: Mapping[str, Micros | None], limits: Mapping[str, DayLimits], change: float, even: Micros
 ) -> Micros:
     """The smallest sum that the options can come down to in one day."""
     moving = (budget for name, budget in start.items() if budget and not limits[name].held)

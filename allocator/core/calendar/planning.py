@@ -14,7 +14,7 @@ from math import inf
 
 from allocator.core import events
 from allocator.core.calendar import dates, level, pacing
-from allocator.core.calendar.bounds import Bounds, bounds
+from allocator.core.calendar.bounds import DayLimits, bounds
 from allocator.core.models.learned import Learned
 from allocator.core.models.response.inputs import DayPlan, OptionRequest, PlanRequest, Range
 from allocator.core.money import ONE, Micros, apportion, format_money
@@ -37,7 +37,7 @@ class Draft:
 
     basis: object
     request: PlanRequest
-    bounds: dict[str, Bounds]
+    bounds: dict[str, DayLimits]
     previous: dict[str, Micros | None]
     kept: dict[str, Micros]
     standing: dict[str, Micros]
@@ -122,7 +122,9 @@ def prepare(state: State, learned: Learned) -> Draft:
     standing = {}
     if calendar.approve_changes and terms.plans_options and not pacing.is_shadow(state):
         for name, budget in previous.items():
-            usual = [each.spend for each in days[name][-_USUAL_DAYS:]] or [0.0]
+            # The advertiser's own past stands in for an approval only before the first plan.
+            past = [] if state.plan and name in state.plan.options else days[name]
+            usual = [each.spend for each in past[-_USUAL_DAYS:]] or [0.0]
             standing[name] = round(sum(usual) / len(usual) * ONE) if budget is None else budget
     notes = (*_shortfall(state, left, days_left, most), *_wind_down(state, days_left))
     kept = {n: each or 0 for n, each in start.items()} if is_second and _fits(start, limits) else {}
@@ -164,7 +166,7 @@ def conclude(state: State, draft: Draft, answer: DayPlan, now: float) -> events.
             reason = before.reason if is_same else "It was fitted to a change made today."
         if limit.capacity and previous:
             previous = min(previous, limit.capacity)
-        options[name] = events.OptionPlan(
+        options[name] = events.PlannedBudget(
             budget=in_force[name],
             reason=reason,
             previous=previous,
@@ -187,7 +189,7 @@ def conclude(state: State, draft: Draft, answer: DayPlan, now: float) -> events.
 
 
 def _keep_running(
-    state: State, name: str, start: Micros | None, limit: Bounds, even: Micros
+    state: State, name: str, start: Micros | None, limit: DayLimits, even: Micros
 ) -> Micros:
     """A budget of zero pauses an ad and costs it its learning, which a small gain is not worth."""
     if not (start and state.options[name].terms.paces_itself) or level.has_goal(state):
@@ -207,7 +209,7 @@ def _frozen_split(state: State, draft: Draft) -> dict[str, Micros]:
     return split if is_free and any(split.values()) else {}
 
 
-def _scaling(previous: Micros | None, asked: OptionRequest, limit: Bounds) -> str:
+def _scaling(previous: Micros | None, asked: OptionRequest, limit: DayLimits) -> str:
     """The planner's reason is about the move from where it was told to start."""
     if (
         not previous
@@ -219,7 +221,7 @@ def _scaling(previous: Micros | None, asked: OptionRequest, limit: Bounds) -> st
     return f"First {'raised' if change > 0 else 'cut'} {abs(change):.0%} to fit {cause}. "
 
 
-def _fits(start: Mapping[str, Micros | None], limits: Mapping[str, Bounds]) -> bool:
+def _fits(start: Mapping[str, Micros | None], limits: Mapping[str, DayLimits]) -> bool:
     """Whether every option has a budget already, and within its limits."""
     return all(
         limit.held or ((own := start[name]) is not None and limit.least <= own)
@@ -228,7 +230,7 @@ def _fits(start: Mapping[str, Micros | None], limits: Mapping[str, Bounds]) -> b
 
 
 def _within(
-    wanted: Mapping[str, Micros], limits: Mapping[str, Bounds], most: Micros, step: Micros
+    wanted: Mapping[str, Micros], limits: Mapping[str, DayLimits], most: Micros, step: Micros
 ) -> dict[str, Micros]:
     """Whatever a model asks for, no budget passes its own limit, nor their sum the day's."""
     caps = {name: most if limit.most is None else limit.most for name, limit in limits.items()}

@@ -15,7 +15,7 @@ class CalendarBooks:
     def __init__(self) -> None:
         self._day: date | None = None
         self._period: events.PeriodSet | None = None
-        self._plan: dict[str, events.OptionPlan] | None = None
+        self._plan: dict[str, events.PlannedBudget] | None = None
         self._today: Counter[str] = Counter()
         self._given: dict[date, Counter[str]] = {}
         self._spent: dict[str, Micros] = {}
@@ -43,7 +43,7 @@ class CalendarBooks:
             case events.Approved():
                 plan = (self._plan or {}).items()
                 self._plan = {
-                    name: own if own.proposed is None else events.OptionPlan(own.proposed, "")
+                    name: own if own.proposed is None else events.PlannedBudget(own.proposed, "")
                     for name, own in plan
                 }
             case events.Reported():

@@ -13,8 +13,8 @@ pair of course and checkpoint:
          │  ────┘ break
          └──┴───┴───┴───┴──  checkpoints
 
-Under each hypothesis 1/c has a Gamma posterior, so nothing is searched for or sampled. `Curves` is
-the mixture of them all, each weighed by how well it foretold what was seen.
+Under each hypothesis 1/c has a Gamma posterior, so nothing is searched for or sampled.
+`CostCurves` is the mixture of them all, each weighed by how well it foretold what was seen.
 
 Arrays are indexed by history, course and stretch. Many histories are fitted at once, since a call
 to NumPy costs more than the arithmetic.
@@ -88,7 +88,7 @@ class Evidence(NamedTuple):
     past: tuple[float, float]
 
 
-class Curves(NamedTuple):
+class CostCurves(NamedTuple):
     """For each course and break: its weight, and the log of the present mean cost.
 
     `doubt` is the variance of that log, and `climb` its growth with each conversion.
@@ -137,7 +137,7 @@ def fit(
     pooled: PooledEstimates,
     horizon: float,
     sharers: int,
-) -> Curves:
+) -> CostCurves:
     """Slopes and breaks are scaled to `horizon` conversions, shared among `sharers` histories."""
     counts, spends, progress = _side_by_side(histories)
     horizon = max(horizon, _LEAST_SHARE)
@@ -160,7 +160,7 @@ def fit(
 
     grown = 1 + slopes * counts[..., -1:]
     climb = courses.power * slopes * ONE / grown
-    return Curves(weight, log_cost + courses.power * np.log(grown), 1 / shape, climb)
+    return CostCurves(weight, log_cost + courses.power * np.log(grown), 1 / shape, climb)
 
 
 def _stretches(

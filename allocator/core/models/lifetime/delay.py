@@ -32,7 +32,7 @@ _BLUR = 1e-4
 _Rows: TypeAlias = list[tuple[int, list[float]]]
 
 
-class Delay(Struct, omit_defaults=True):
+class DelayMixture(Struct, omit_defaults=True):
     """Timed conversions, counted by their delay and by the era of their click.
 
     `waited` adds up the delays in each bucket. Times are in units of `expected_delay`, from the

@@ -4,7 +4,7 @@ from math import exp, log
 
 from msgspec import Struct, field
 
-from allocator.core.models.lifetime.delay import Delay
+from allocator.core.models.lifetime.delay import DelayMixture
 from allocator.core.models.lifetime.history import Checkpoint, SpendHistory
 from allocator.core.money import ONE, Micros
 from allocator.core.terms import Prior, Terms
@@ -49,7 +49,7 @@ class CampaignStatistics(Struct, omit_defaults=True):
     """
 
     history: SpendHistory = field(default_factory=SpendHistory)
-    delay: Delay = field(default_factory=Delay)
+    delay: DelayMixture = field(default_factory=DelayMixture)
     dispersion: float = 1.0
     comparisons: int = 0
     pooled: PooledEstimates = PooledEstimates()
@@ -67,7 +67,7 @@ class CampaignStatistics(Struct, omit_defaults=True):
 
     def take_terms(self, terms: Terms) -> None:
         if terms.expected_delay_seconds != self.expected_delay:
-            self.delay, self.expected_delay = Delay(), terms.expected_delay_seconds
+            self.delay, self.expected_delay = DelayMixture(), terms.expected_delay_seconds
         priors = [option.prior for option in terms.options.values() if option.prior]
         whole = Prior(sum(p.spend for p in priors), sum(p.conversions for p in priors))
         self.past = worth(whole) if whole.conversions else (0.0, 0.0)

@@ -33,7 +33,7 @@ class WaitingTag(BaseModel):
     reason: str
 
 
-class TagRule(BaseModel):
+class TagDecision(BaseModel):
     tag: str
     campaign: str | None = Field(description="Null if the tag is dismissed.")
     option: str | None
@@ -43,7 +43,7 @@ class TagRule(BaseModel):
 
 class TagList(BaseModel):
     waiting: list[WaitingTag]
-    rules: list[TagRule]
+    rules: list[TagDecision]
     untagged: dict[str, int] = Field(description="Each source's sales that had no tag at all.")
 
 
@@ -103,7 +103,7 @@ def _tag_list(connection: Connection, limit: int) -> TagList:
         for group in group_waiting(connection, limit)
     ]
     rules = [
-        TagRule(**rule._asdict() | {"at": datetime.fromtimestamp(rule.at, UTC)})
+        TagDecision(**rule._asdict() | {"at": datetime.fromtimestamp(rule.at, UTC)})
         for rule in TagRules(connection).all()
     ]
     return TagList(waiting=waiting, rules=rules, untagged=count_untagged(connection))
