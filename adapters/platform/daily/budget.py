@@ -9,7 +9,7 @@ from msgspec.structs import replace
 from adapters.platform.clock import DAY_SECONDS, ONE_DAY
 from adapters.platform.daily.claim import Claim, Limits, spending_days
 from adapters.platform.daily.history import DailyOrder
-from adapters.platform.model import Controls
+from adapters.platform.model import NO_LIMIT, Controls
 from allocator.ports import Micros, Schedule
 
 # The poll that may cut tomorrow's budget falls within this long of midnight.
@@ -117,9 +117,7 @@ class DailyBudget(NamedTuple):
         return order.spend > 0 and today <= last and today.weekday() in schedule.weekdays
 
     def _rate(self) -> float:
-        """A limit within a campaign's budget is no budget: the platform does not try to fill it."""
-        claim = self.claim
-        return 1.0 if claim.target.campaign_budget else claim.history.spend_rate(claim.clock)
+        return self.claim.history.spend_rate(self.claim.clock)
 
     def _goal(self) -> Micros:
         spend, amount = self.claim.order.spend, self.claim.record.known.amount
@@ -127,7 +125,7 @@ class DailyBudget(NamedTuple):
 
     def _approved(self, goal: Micros, anchor: Micros) -> Micros:
         """The budget moves as the operator saw the spend move, in one edit that needs no other."""
-        if self.claim.target.campaign_budget or not anchor:
+        if goal == NO_LIMIT or not anchor:
             return self._goal()
         change, wanted = self.schedule.max_change, goal * self.claim.order.spend / anchor
         if self._jump(anchor):
@@ -144,10 +142,12 @@ class DailyBudget(NamedTuple):
         amount = min(goal, glide)
         is_new = before is None and not known.active
         jump = self._jump(anchor)
-        is_stranded = before is not None and base < _TOO_FAR_TO_CLIMB * amount
+        is_stranded = claim.history.was_cut_hard and base < _TOO_FAR_TO_CLIMB * amount
         if not (is_new or jump > 0 or is_stranded):
             amount = min(amount, self._round_down(base * (1 + change)))
-        if not (is_new or claim.target.campaign_budget or jump < 0):
+        # A spend limit of the owner's may be far above anything that the ad set spends.
+        is_slack = claim.target.campaign_budget and (before is None or base == NO_LIMIT)
+        if not (is_new or is_slack or jump < 0):
             amount = max(amount, self._round_up(base * (1 - change)))
         amount = min(amount, max(known.amount, self.limits.today if jump else self.limits.raised))
         is_small = abs(amount - known.amount) < min(self.min_change, change / 2) * known.amount

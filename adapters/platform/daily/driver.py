@@ -142,7 +142,7 @@ class DailyDriver(OptionDriver):
         history.take(billed, since, clock, withheld=record.withheld)
         if (order := history.order) and order.counted is None:
             order.counted = history.spent(order.first, order.day - ONE_DAY)
-        if is_first and record.known.daily:
+        if is_first and record.known.daily and not self.target.campaign_budget:
             history.guess_rate(record.known.amount, clock)
         return True
 
@@ -156,7 +156,12 @@ class DailyDriver(OptionDriver):
         if order and order.amount is None and order.spend and (budget := self._budget()):
             history.order = budget.decided(self.standing())
         if (budget := self._budget()) and budget.claim.order.amount is not None:
-            budget.claim.order.amount = budget.capped()
+            decided, capped = budget.claim.order, budget.capped()
+            is_hard = capped < min(
+                decided.amount or 0, (1 - self.schedule.max_change) * decided.base
+            )
+            history.was_cut_hard = is_hard or (history.was_cut_hard and 2 * capped < decided.goal)
+            decided.amount = capped
             if budget.must_rest():
                 history.rests_on = today
         if self.owns:

@@ -7,7 +7,7 @@ from msgspec import Struct
 from msgspec.structs import replace
 
 from adapters.platform.clock import ONE_DAY, AccountClock
-from adapters.platform.model import RESTATED_DAYS, AdTotals, Controls
+from adapters.platform.model import NO_LIMIT, RESTATED_DAYS, AdTotals, Controls
 from allocator.ports import ONE, Micros
 
 PRIOR_DAYS = 90
@@ -74,6 +74,8 @@ class DailyHistory(Struct):
     order: DailyOrder | None = None
     previous: DailyOrder | None = None
     rests_on: date | None = None
+    # Whether a cap has cut its budget by more than `max_change`, and it has yet to recover.
+    was_cut_hard: bool = False
 
     def first_day_to_read(self, clock: AccountClock) -> date:
         """The last few days at each poll, and once a day all that can still change."""
@@ -120,7 +122,7 @@ class DailyHistory(Struct):
     def note_budget(self, seen: Controls, clock: AccountClock) -> None:
         today = clock.day()
         if clock.now >= clock.start_of(today) + _SETTLING_SECONDS:
-            ran = seen.active and self.budgets.get(today) != 0
+            ran = seen.active and seen.amount != NO_LIMIT and self.budgets.get(today) != 0
             self.budgets[today] = seen.amount if ran else 0
 
     def spent(self, first: date, last: date) -> Micros:
