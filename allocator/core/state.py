@@ -314,14 +314,16 @@ class State(Struct):
         self._sum_afresh()
 
     def _set_period(self, event: events.PeriodSet) -> None:
+        # A clock that says the campaign has yet to be opened is taken to be the wrong one.
+        is_early = event.at < self.opened_at
         if event.fresh:
             # The clock may still be wrong, so a period that looked real outlives one renewal.
-            was_renewed, self.renewed_since_jump = self.renewed_since_jump, True
+            was_renewed, self.renewed_since_jump = self.renewed_since_jump, not is_early
             real = [key for key, was_real in self.abandoned_periods.items() if was_real]
             self.abandoned_periods = dict.fromkeys(() if was_renewed else real, True)
         elif self.period and event.key < self.period.key:
             self.renewed_since_jump = False
-            self.abandoned_periods.setdefault(self.period.key, self.day_followed)
+            self.abandoned_periods.setdefault(self.period.key, self.day_followed or is_early)
         self.period = event
         for option in self.options.values():
             option.start_period(event.key, fresh=event.fresh)
