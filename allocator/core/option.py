@@ -12,6 +12,7 @@ from allocator.core.terms import OptionTerms
 
 # Enough to undo a clock that ran ahead across a few renewals.
 _PERIODS_KEPT = 4
+_MOST_DAYS_LATE = 4
 
 
 def usable(room: Micros, overdelivered: Micros) -> Micros:
@@ -43,6 +44,9 @@ class OptionCalendar(Struct, omit_defaults=True):
     midnight. `informed` says that its channel has had an increment
     since the plan was made and since it was last stopped. `read_through` is the latest day that
     its channel has given figures for.
+
+    `midnights` has its `authorized_total` at the last few. A report of exactly such a total comes
+    from a channel that spends everything and tells of it late, and shows by how many days.
     """
 
     joined_at: float
@@ -51,11 +55,25 @@ class OptionCalendar(Struct, omit_defaults=True):
     authorized_before_today: Micros = 0
     given: Micros = 0
     carried: Micros = 0
+    midnights: list[Micros] = field(default_factory=list)
+    days_late: int = 1
     informed: bool = False
     funded_at: float | None = None
     latest: events.Authorized | None = None
     account_budget: Micros | None = None
     read_through: date | None = None
+
+    @property
+    def unreported(self) -> Micros:
+        """How much of earlier days' money a channel that spends it all would have yet to report."""
+        marks = [0, *self.midnights]
+        return marks[-1] - marks[max(0, len(marks) - 1 - self.days_late)]
+
+    def note_lateness(self, spent: Micros) -> None:
+        if self.midnights and spent > self.midnights[-1]:
+            self.days_late = 1
+        elif spent in (recent := self.midnights[-_MOST_DAYS_LATE:]):
+            self.days_late = len(recent) - recent.index(spent)
 
 
 class Option(Struct, omit_defaults=True):
@@ -184,9 +202,10 @@ class Option(Struct, omit_defaults=True):
         if (calendar := self.calendar) is None:
             return
         given = self.authorized_today
+        calendar.midnights = [*calendar.midnights[-_MOST_DAYS_LATE:], self.authorized_total]
         if not (self.terms.paces_itself or parked):
             # Yesterday's money is most likely spent and not yet reported, so it stays yesterday's.
-            self.day_base += min(self.unspent, given)
+            self.day_base += min(self.unspent, calendar.unreported)
         if was_planned:
             calendar.given = given
         calendar.carried, calendar.authorized_before_today = self.unspent, self.authorized_total
@@ -228,6 +247,8 @@ class Option(Struct, omit_defaults=True):
     def _take_report(self, report: events.Reported) -> None:
         if report.spent_total < self.spent:
             self._restate_down(report.spent_total)
+        elif self.calendar and report.spent_total > self.spent:
+            self.calendar.note_lateness(report.spent_total)
         self.spent = report.spent_total
         self.overdelivered = max(0, self.spent - self.authorized_total)
         if report.exhausted:

@@ -339,3 +339,29 @@ def test_increments_that_a_stop_overtook_do_not_end_it():
     assert outbox.pending(campaign, campaign.option(first.option)) == []
     campaign.tick(now)
     assert len(outbox.pending(campaign, campaign.option(first.option))) == 2
+
+
+@pytest.mark.parametrize("late", [2, 3])
+def test_a_channel_that_reports_days_late_is_not_taken_for_one_that_cannot_spend(late):
+    account, totals = Account(), []
+    for day in range(31):
+        account.tick()
+        totals.append(dict(account.authorized))
+        for name, total in totals[day - late].items() if day >= late else ():
+            account.engine.report(name, total, account.now + 6 * HOUR)
+        account.now += DAY
+    assert all(95 < day < 120 for day in account.daily()[7:])
+    assert account.total() == 3100
+    account.check()
+
+
+def test_caps_that_cannot_take_the_budget_and_missed_ticks_are_told():
+    capped = Account(options={"a": {"cap": "200"}, "b": {"cap": "400"}})
+    capped.tick()
+    status = capped.status()
+    assert "2500.00 USD of the budget will be left" in status["plan"]["notes"][0]
+    assert status["pacing"]["projected"] == "600.00"
+    seldom = Account(tick=None)
+    seldom.days(1)
+    seldom.tick()
+    assert 'set `tick = "1d"`' in seldom.status()["plan"]["notes"][0]

@@ -36,10 +36,7 @@ def bounds(state: State, option: Option, recent_spend: Sequence[Micros]) -> DayL
     if calendar and (last := calendar.account_budget) and pacing.unread_days(state, option):
         unread = f"Its account was last read on {calendar.read_through}, and is taken to run on."
         return DayLimits(last, last, unread)
-    limits = [terms.daily_cap]
-    if terms.cap is not None:
-        before = option.committed - option.authorized_today
-        limits.append(max(0, terms.cap - (option.day_base if terms.paces_itself else before)))
+    limits = [terms.daily_cap, pacing.cap_left_this_morning(option)]
     held, capacity = None, None
     if _is_behind(state, option):
         limits.append(max(0, max(recent_spend, default=0) - option.unspent // _DAYS_TO_DRAIN))
@@ -66,9 +63,9 @@ def _stopped(state: State, option: Option) -> str | None:
 
 
 def _is_behind(state: State, option: Option) -> bool:
-    """Whether its channel holds money from before yesterday, which no late report explains."""
+    """Whether its channel holds money from earlier days that no late report explains."""
     own, last = option.calendar, state.plan.options.get(option.name) if state.plan else None
     if own is None or last is None or option.terms.paces_itself or option.stop_confirmed:
         return False
     carried, slack = min(own.carried, option.unspent), max(own.given, last.budget) // 20
-    return carried > own.given + slack and state.terms.plans_options
+    return carried > max(own.given, own.unreported) + slack and state.terms.plans_options

@@ -55,6 +55,19 @@ def left_this_morning(state: State) -> Micros:
     return max(0, state.budget - used)
 
 
+def cap_left_this_morning(option: Option) -> Micros | None:
+    if option.terms.cap is None:
+        return None
+    before = option.committed - option.authorized_today
+    return max(0, option.terms.cap - (option.day_base if option.terms.paces_itself else before))
+
+
+def left_under_caps(state: State) -> Micros | None:
+    """What the options' own caps had left this morning, if every option has one."""
+    rooms = [cap_left_this_morning(option) for option in state.options.values()]
+    return None if None in rooms else sum(filter(None, rooms))
+
+
 def unread_days(state: State, option: Option) -> int:
     """The period's whole days, before today, on which a daily budget ran and was not reported."""
     read = option.calendar.read_through if option.calendar else None
@@ -124,8 +137,8 @@ def day_budget(state: State, option: Option, room: Micros) -> DayBudget | None:
     more = max(0, min(plan - held, room - option.parked))
     budget = min(plan, held + more)
     terms, left = option.terms, left_this_morning(state) * plan // max(money, 1)
-    if terms.cap is not None:
-        left = min(left, max(0, terms.cap - option.day_base))
+    if (under_cap := cap_left_this_morning(option)) is not None:
+        left = min(left, under_cap)
     shared_cap = state.terms.daily_cap and state.terms.daily_cap * plan // max(money, 1)
     cap = min((each for each in (terms.daily_cap, shared_cap) if each is not None), default=None)
     return DayBudget(more + option.overdelivered, option.overdelivered, budget, left, cap)

@@ -15,9 +15,10 @@ from math import inf
 from allocator.core import events
 from allocator.core.calendar import dates, level, pacing
 from allocator.core.calendar.bounds import DayLimits, bounds
+from allocator.core.calendar.notes import notes
 from allocator.core.models.learned import Learned
 from allocator.core.models.response.inputs import DayPlan, OptionRequest, PlanRequest, Range
-from allocator.core.money import ONE, Micros, apportion, format_money
+from allocator.core.money import ONE, Micros, apportion
 from allocator.core.state import State
 from allocator.core.terms import Calendar
 
@@ -126,10 +127,10 @@ def prepare(state: State, learned: Learned) -> Draft:
             past = [] if state.plan and name in state.plan.options else days[name]
             usual = [each.spend for each in past[-_USUAL_DAYS:]] or [0.0]
             standing[name] = round(sum(usual) / len(usual) * ONE) if budget is None else budget
-    notes = (*_shortfall(state, left, days_left, most), *_wind_down(state, days_left))
+    told = tuple(notes(state, left, days_left, most))
     kept = {n: each or 0 for n, each in start.items()} if is_second and _fits(start, limits) else {}
     return Draft(
-        basis(state), request, limits, previous, kept, standing, even, pace, left, most, notes
+        basis(state), request, limits, previous, kept, standing, even, pace, left, most, told
     )
 
 
@@ -240,33 +241,6 @@ def _within(
     unit = step if total >= 100 * step else 1
     shares = apportion(total // unit, amounts)
     return {name: min(share * unit, caps[name]) for name, share in shares.items()}
-
-
-def _wind_down(state: State, days_left: int) -> tuple[str, ...]:
-    is_live = (o.terms.paces_itself and o.last_number for o in state.options.values())
-    if days_left > level.WIND_DOWN_DAYS or not any(is_live):
-        return ()
-    return (
-        "In a period's last days the platforms' budgets are held below the plan, because a day can "
-        "bill more than its budget. Up to about half a day's money will be left unspent.",
-    )
-
-
-def _shortfall(state: State, left: Micros, days_left: int, most: Micros) -> tuple[str, ...]:
-    terms = state.terms
-    ticks = max(1, int(dates.DAY_SECONDS / max(terms.tick_seconds, 1)))
-    holders = {
-        "The daily cap": terms.daily_cap,
-        "The tick budget": terms.tick_budget * ticks,
-        "Catching up at no more than twice the usual pace": most,
-    }
-    cause, daily = min(((k, v) for k, v in holders.items() if v is not None), key=lambda x: x[1])
-    if (short := left - daily * days_left) <= state.budget // 200:
-        return ()
-    return (
-        f"{cause} allows {format_money(daily)} {terms.unit} a day, so about "
-        f"{format_money(round(short, -4))} {terms.unit} of the budget will be left unspent.",
-    )
 
 
 def _estimate(found: Range | None) -> events.Estimate | None:

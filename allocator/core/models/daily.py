@@ -101,9 +101,12 @@ class DailyResults(Struct, omit_defaults=True):
             spend, count, value = (max(0, each) for each in change)
             is_early = event.at - state.day_began_at < _LATE_REPORT_SECONDS
             late = min(spend, option.calendar.carried)
-            if late and is_early and own.reported_on != state.day and state.plan:
+            days_late = option.calendar.days_late
+            if late and (is_early or days_late > 1) and own.reported_on != state.day and state.plan:
                 moved = late, count * late // spend, value * late // spend
-                own.add(min(state.plan.day, state.day - dates.ONE_DAY), *moved, timed=False)
+                own.add(
+                    min(state.plan.day, state.day - days_late * dates.ONE_DAY), *moved, timed=False
+                )
                 spend, count, value = spend - late, count - moved[1], value - moved[2]
             own.add(state.day, spend, count, value, timed=False)
             own.reported_on = state.day
@@ -129,10 +132,14 @@ class DailyResults(Struct, omit_defaults=True):
         own = self.of(option)
         # A channel that gives dates has a row for every day that it has read, spend or no spend.
         unspent = {} if own.dated else {day: DayTotals(day, 0, 0) for day in own.budgets}
+        if option.calendar and option.calendar.unreported >= option.unspent > 0:
+            # The latest days of a channel that reports late are unknown, not unspent.
+            known = today - option.calendar.days_late * dates.ONE_DAY
+            unspent = {day: each for day, each in unspent.items() if day < known}
         for each in (unspent | own.days).values():
             # Before the campaign, no count means that nobody was counting, not that none came.
             is_counted = each.conversions is not None or each.day > joined or not own.dated
-            if is_counted and (each.spend or each.day in own.budgets):
+            if is_counted and (each.spend or each.day in (own.budgets if own.dated else unspent)):
                 untimed = min(own.untimed.get(each.day, 0), each.conversions or 0) / ONE
                 budget = own.budgets[each.day] / ONE if each.day in own.budgets else None
                 found[each.day] = _result(each, inf)._replace(undated=untimed, budget=budget)

@@ -2,7 +2,7 @@
 
 from allocator.core.calendar import pacing
 from allocator.core.money import Micros
-from allocator.core.rules.rule import Obstacle, Rule, until_tomorrow
+from allocator.core.rules.rule import Obstacle, Rule, money, until_tomorrow
 from allocator.core.state import Option, State
 
 
@@ -39,7 +39,13 @@ def _explain_plan(state: State, option: Option) -> Obstacle | None:
         return None
     if own.proposed:
         return Obstacle("waiting for an operator to approve its budget")
-    return Obstacle("given no budget today", "channel" if own.held and option.unspent else "limit")
+    if own.held and option.unspent:
+        holds = money(state, option.unspent)
+        return Obstacle(
+            f"waiting for channel {option.terms.channel} to spend or report the {holds} that it holds",
+            "channel",
+        )
+    return Obstacle("given no budget today")
 
 
 DAYS = Rule[State](_days_room, _explain_days)

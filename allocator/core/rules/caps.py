@@ -61,20 +61,20 @@ def _cap_room(_: State, option: Option) -> Micros | None:
 
 
 def _most_unspent(state: State, option: Option) -> Micros:
-    """On a calendar, today's money and a day's more, so that reports may come a day late."""
+    """On a calendar, today's money and what is usually still to be reported: a day's, at least."""
     if not (option.calendar and state.terms.calendar) or state.terms.calendar.max_unspent:
         return state.terms.max_unspent
     today = pacing.planned(state, option)
     if today is None:
         today = state.plan.pace if state.plan else state.budget
-    return today + max(today, option.calendar.given)
+    return today + max(today, option.calendar.given, option.calendar.unreported)
 
 
 def _unspent_room(state: State, option: Option) -> Micros | None:
     terms = state.terms
     if option.calendar is None:
         return 0 if option.unspent + terms.increment > terms.max_unspent else None
-    if option.terms.paces_itself or pacing.planned(state, option) == 0:
+    if option.terms.paces_itself or not state.todays_plan or pacing.planned(state, option) == 0:
         return None
     return _most_unspent(state, option) - option.unspent
 

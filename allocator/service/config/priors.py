@@ -20,7 +20,7 @@ def daily_prior(days: Sequence[DayResult]) -> PriorSettings:
                 each.day,
                 round(each.spend * ONE),
                 round(each.conversions, 6),
-                None if each.value is None else round(each.value * ONE),
+                None if each.value is None else max(0, round(each.value * ONE)),
             )
             for each in kept
         ],

@@ -51,7 +51,7 @@ def _known_policy(name: str) -> str:
 
 
 def _as_tables(options: object) -> object:
-    if not isinstance(options, list):
+    if not isinstance(options, list | tuple):
         return options
     if not all(isinstance(name, str) for name in options):
         raise InputError("must be a list of names, or a table for each option")

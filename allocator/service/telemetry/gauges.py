@@ -12,6 +12,7 @@ from importlib.metadata import version
 from allocator.core import rules
 from allocator.core.calendar import pacing
 from allocator.core.calendar.dates import DAY_SECONDS
+from allocator.core.calendar.level import has_goal
 from allocator.core.campaign import Campaign
 from allocator.core.events import ACTIVE, Phase
 from allocator.core.money import ONE
@@ -21,7 +22,7 @@ from allocator.service.engine.runner import Runner
 from allocator.service.views import alerts, figures
 from allocator.service.views import forecast as forecast_view
 from allocator.service.views.failures import Attempts
-from allocator.service.views.pacing import awaits_approval, has_goal, pacing_of, todays_plan
+from allocator.service.views.pacing import awaits_approval, pacing_of, todays_plan
 from allocator.service.views.reading import conditions_of, slices
 
 _CAMPAIGN = ("campaign",)

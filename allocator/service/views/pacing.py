@@ -7,6 +7,7 @@ from pydantic import BaseModel, Field
 
 from allocator.core import events
 from allocator.core.calendar import dates, pacing
+from allocator.core.calendar.level import has_goal
 from allocator.core.events import ACTIVE, Phase
 from allocator.core.money import ONE, Micros, format_count, format_money
 from allocator.core.state import State
@@ -95,7 +96,7 @@ def pacing_of(state: State, now: float) -> Pacing | None:
 def plan_of(state: State, now: float) -> Plan | None:
     if (plan := todays_plan(state, now)) is None:
         return None
-    shadow = pacing.is_shadow(state)
+    shadow, goes_on = pacing.is_shadow(state), state.phase in ACTIVE
     return Plan(
         number=state.plan_number,
         day=plan.day,
@@ -103,20 +104,14 @@ def plan_of(state: State, now: float) -> Plan | None:
         scaled=any(option.terms.paces_itself for option in state.options.values()),
         awaiting_approval=awaits_approval(state),
         changes=_changes(state, plan, shadow),
-        conversions=_counts(plan.conversions),
-        notes=list(plan.notes),
+        conversions=_counts(plan.conversions if goes_on else None),
+        notes=list(plan.notes if goes_on else ()),
     )
 
 
 def todays_plan(state: State, now: float) -> events.Planned | None:
     """The books of a campaign at rest stay on the day that it stopped."""
     return state.todays_plan if now < state.day_ends_at else None
-
-
-def has_goal(state: State) -> bool:
-    """Whether a target, or a limit on CPA or ROAS, may have it spend less than its budget."""
-    calendar = state.terms.calendar
-    return state.terms.has_target or bool(calendar and (calendar.max_cpa or calendar.min_roas))
 
 
 def awaits_approval(state: State) -> bool:
@@ -167,7 +162,9 @@ def _projected(state: State, days_left: int) -> Micros | None:
     if plan is None or state.phase is Phase.SCHEDULED:
         return None
     daily = _usual_day(state, plan)
-    end = state.budget - pacing.left_this_morning(state) + daily * days_left
+    under_caps = pacing.left_under_caps(state)
+    to_come = daily * days_left if under_caps is None else min(daily * days_left, under_caps)
+    end = state.budget - pacing.left_this_morning(state) + to_come
     # Each day's money is rounded down, and the last day gets what that leaves over.
     is_whole = end >= state.budget - days_left * calendar.step
     return max(spent, state.budget if is_whole else end)
@@ -180,7 +177,8 @@ def _today(state: State, now: float) -> date:
 
 
 def _spent_today(state: State) -> Micros:
-    return max(0, state.spent - state.spent_before_today)
+    """Without what was reported after midnight of earlier days' money."""
+    return sum(max(0, option.spent - option.day_base) for option in state.options.values())
 
 
 def _usual_day(state: State, plan: events.Planned) -> Micros:
