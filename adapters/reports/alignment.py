@@ -22,7 +22,8 @@ def check_alignment(table: Table) -> None:
     mixed = [at for at, kind in enumerate(kinds) if len(set(kind.values()) - {""}) > 1]
     if not mixed:
         return
-    shapes = [tuple(map(dict.__getitem__, kinds, row)) for row in table.rows]
+    columns = (map(kind.__getitem__, table.column(at)) for at, kind in enumerate(kinds))
+    shapes = list(zip(*columns, strict=True))
     counts = Counter(shapes)
     usual = [_commonest(counts, at) for at in range(len(kinds))]
     fitting = [shape for shape in counts if not _misfits(shape, usual)]

@@ -21,7 +21,7 @@ from adapters.reports.roles import (
 )
 from adapters.reports.table import Table
 from adapters.reports.time_columns import TimeColumns, choose_time_columns
-from adapters.reports.vocabulary import fold, is_missing, meaning_of, spelling, words
+from adapters.reports.vocabulary import fold, goal_of, is_missing, meaning_of, spelling, words
 from adapters.reports.wording import listing, quote
 from allocator.ports import InputError
 
@@ -114,7 +114,9 @@ def choose_columns(table: Table, hints: Hints) -> Columns:
         date_parts=times.parts,
         spend=spend,
         conversions=conversions,
-        value=next((at for at in _optional(table, hints, "value") if at not in parts), None),
+        value=next(
+            (at for at in _value_columns(table, hints, conversions) if at not in parts), None
+        ),
         statuses=[at for at in _optional(table, hints, "status") if at not in parts],
         option_ends=[] if hints.status_column else filled(table, "option_end"),
         result_type=first_filled(table, "result_type") if typed else None,
@@ -145,10 +147,20 @@ def _optional(table: Table, hints: Hints, part: str) -> list[int]:
     return [] if chosen is None else [chosen]
 
 
+def _value_columns(table: Table, hints: Hints, conversions: int) -> list[int]:
+    """Best first. Where goals have columns of their own, only the counted goal's will do."""
+    if hints.value_column is not None:
+        return _optional(table, hints, "value")
+    goals = "", goal_of(table.header[conversions])
+    return [at for at in filled(table, "value", "roas") if goal_of(table.header[at]) in goals]
+
+
 def _stand_ins(table: Table, hints: Hints) -> tuple[int, int] | None:
     """Impressions and clicks, as in the thesis, for a report that has no other figure."""
     impressions, clicks = with_role(table, "impressions"), with_role(table, "clicks")
-    figures = with_role(table, *FIGURE_ROLES["spend"], *FIGURE_ROLES["conversions"], "value")
+    figures = with_role(
+        table, *FIGURE_ROLES["spend"], *FIGURE_ROLES["conversions"], "value", "roas"
+    )
     if hints.spend_column or hints.conversions_column or figures or not (impressions and clicks):
         return None
     # Any other figure might be the spend or the conversions, under a header we do not know.

@@ -37,7 +37,9 @@ def read_date(cell: str) -> Readings:
     """Every way to read a cell as a date; none if it is not one. A range gives its start."""
     if len(cell) <= _LONGEST_DATE:
         text = " ".join(fold(cell).split())
-        for candidate in text, _RANGE.split(text)[0]:
+        first = _sides(text)[0]
+        # A range's two days would otherwise pass for a day and a month.
+        for candidate in (text, first) if text.startswith(first) else (first,):
             with suppress(ValueError, OverflowError):
                 if found := {o: d for o, d in _read(candidate).items() if d.year in _YEARS}:
                     return found
@@ -46,7 +48,7 @@ def read_date(cell: str) -> Readings:
 
 def read_range_end(cell: str) -> Readings:
     """Every way to read the last day of a range; none if the cell is no range of dates."""
-    parts = _RANGE.split(" ".join(fold(cell[:_LONGEST_DATE]).split()))
+    parts = _sides(" ".join(fold(cell[:_LONGEST_DATE]).split()))
     return read_date(parts[1]) if len(parts) == 2 else {}
 
 
@@ -76,6 +78,26 @@ def read_hour(cell: str) -> timedelta | None:
 def orders_that_fit(cells: Iterable[str]) -> set[str]:
     """The orders under which all the dates among `cells` are valid."""
     return set(ORDERS).intersection(*filter(None, map(read_date, cells)))
+
+
+def _sides(text: str) -> list[str]:
+    """A range's ends, each with the month and year that "Mar 8 - 14, 2026" writes only once."""
+    sides = _RANGE.split(text)
+    if len(sides) != 2 or not (year := re.search(r"\b\d{4}\b", sides[1])):
+        return sides
+    days = [re.findall(r"\d+", side.replace(year[0], "")) for side in sides]
+    first, last = (_month_named(side) for side in sides)
+    start, end = first or last, last or first
+    if not (start and end) or list(map(len, days)) != [1, 1] or year[0] in sides[0]:
+        return sides
+    began = int(year[0]) - (start > end)
+    return [f"{began}/{start}/{days[0][0]}", f"{year[0]}/{end}/{days[1][0]}"]
+
+
+def _month_named(text: str) -> int | None:
+    names = [word for word in _WORD.findall(text) if word in _months()]
+    # "mar." is also a Tuesday in Spanish, French and Italian.
+    return _months()[max(reversed(names), key="mar".__ne__)] if names else None
 
 
 def _read(text: str) -> Readings:
@@ -128,8 +150,7 @@ def _calendar_days(text: str) -> dict[str, tuple[int, int, int]]:
     letters = _WORD.findall(text)
     numbers = list(map(int, parts))
     year_first = bool(parts) and (len(parts[0]) == 4 or "年" in text)
-    # The last, because "mar." is also a Tuesday in Spanish and French.
-    month = next((_months()[word] for word in reversed(letters) if word in _months()), None)
+    month = _month_named(text)
     match numbers if year_first else numbers[::-1], month:
         case [year], int(month) if year > 99:
             fixed = year, month, 1

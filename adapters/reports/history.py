@@ -3,6 +3,7 @@
 from collections.abc import Collection, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from datetime import date, datetime, time
+from itertools import chain
 from operator import attrgetter, itemgetter
 from typing import Any, Literal, NamedTuple, Self, TypeAlias
 
@@ -94,16 +95,21 @@ class History:
             spend += sum(each.spend for each in own)
         conversions = sum(costs.counts[-1] for costs in instance.values())
         history = cls(instance, spend, conversions, merged, unit, columns or {}, list(warnings))
-        every = [period for own in merged.values() for period in own]
-        spent = {
-            name: [p.start for p in own if p.start and p.spend] for name, own in merged.items()
-        }
+        values = map(attrgetter("value"), chain.from_iterable(merged.values()))
         return replace(
             history,
-            value=sum(period.value or 0 for period in every) or None,
-            grain="day" if any(period.start for period in every) else "total",
-            dates={n: Dates(own[0].date(), own[-1].date()) for n, own in spent.items() if own},
+            value=sum(filter(None, values)) or None,
+            grain="day" if any(own and own[-1].start for own in merged.values()) else "total",
+            dates={name: days for name, own in merged.items() if (days := _days_of_spend(own))},
         )
+
+
+def _days_of_spend(periods: list[Period]) -> Dates | None:
+    first, last = (
+        next((each.start for each in order if each.start and each.spend), None)
+        for order in (periods, reversed(periods))
+    )
+    return Dates(first.date(), last.date()) if first and last else None
 
 
 def _on_its_day(period: Period) -> Period:

@@ -47,8 +47,13 @@ def _distinct(rows: list[Row]) -> bool:
 
 def drop_notes(table: Table, columns: Columns) -> None:
     """Leave out the rows that are not figures: units, footers, the header again."""
-    figures = columns.spend, columns.conversions
-    wordy = [at for at, row in enumerate(table.rows) if not _has_figure(row, *figures)]
+    spends = table.column(columns.spend)
+    words = {cell for cell in set(spends) if not _is_figure(cell)}
+    wordy = [
+        at
+        for at, cell in enumerate(spends if words else ())
+        if cell in words and not is_number(table.rows[at][columns.conversions])
+    ]
     last_figures = len(table.rows) - 1
     for at in reversed(wordy):
         last_figures -= at == last_figures
@@ -62,10 +67,8 @@ def drop_notes(table: Table, columns: Columns) -> None:
         table.keep(sorted(set(range(len(table.rows))).difference(notes)))
 
 
-def _has_figure(row: Row, spend: int, conversions: int) -> bool:
-    return row[spend].replace(".", "").isdigit() or any(
-        map(is_number, (row[spend], row[conversions]))
-    )
+def _is_figure(cell: str) -> bool:
+    return cell.replace(".", "").isdigit() or is_number(cell)
 
 
 def _is_note(table: Table, at: int, columns: Columns, at_foot: bool) -> bool:

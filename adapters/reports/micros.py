@@ -4,6 +4,7 @@ import re
 
 from adapters.reports.columns import Columns
 from adapters.reports.hints import Hints
+from adapters.reports.questions import Question
 from adapters.reports.roles import first_filled
 from adapters.reports.table import Table
 from adapters.reports.vocabulary import is_missing, meaning_of, spelling, spellings
@@ -14,6 +15,7 @@ from adapters.reports.wording import quote
 _DEAR_IMPRESSION = 200
 _SMALL_UNITS = {"JPY", "KRW", "VND", "IDR", "COP", "CLP", "HUF", "IRR", "UZS", "PYG", "KZT", "ARS"}
 _CENT = 10_000
+_FIELD_NAME = re.compile(r"[\w.:]*", re.A)
 _WHOLE = re.compile(r"\d{1,19}(?:[.,]00?)?|\d(?:[.,]\d{1,15})?[eE]\+?[01]?\d", re.A)
 _GROUPS = re.compile(r"\d{1,3}(?:[,'’\s]\d{3}){1,5}")
 _GROUPS_OR_POINTS = re.compile(r"\d{1,3}(?:[.,'’\s]\d{3}){1,5}")
@@ -36,15 +38,24 @@ def spend_is_in_micros(table: Table, columns: Columns, hints: Hints) -> bool:
     return True
 
 
-def warn_if_it_may_be_micros(
-    table: Table, columns: Columns, hints: Hints, unit: str | None
-) -> None:
+def doubt_whole_units(table: Table, columns: Columns, hints: Hints, unit: str | None) -> None:
+    """Ask where an API's table is far too dear for its impressions. On less proof, only warn."""
+    if hints.micros is not None:
+        return
     amounts = set(_whole_numbers(table, columns.spend))
     round_cents = len(amounts) > 5 and not any(amount % _CENT for amount in amounts)
     dear = unit not in (*_SMALL_UNITS, "impressions") and _is_too_large(table, columns)
-    if hints.micros is None and (round_cents or dear):
+    header = quote(table.header[columns.spend])
+    from_api = all(map(_FIELD_NAME.fullmatch, table.header))
+    if dear and from_api and first_filled(table, "impressions") is not None:
+        raise Question(
+            f"the figures in {header} look like millionths, as Reddit and Yandex Direct give them; "
+            f"set {hints.spell('micros')} if they are, or {_denial(hints)} if not",
+            micros=True,
+        )
+    if round_cents or dear:
         table.warnings.append(
-            f"The figures in {quote(table.header[columns.spend])} look like millionths, but were "
+            f"The figures in {header} look like millionths, but were "
             f"read as they stand. If they are millionths, set {hints.spell('micros')}."
         )
 

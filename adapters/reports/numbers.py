@@ -17,12 +17,16 @@ from allocator.ports import ONE, InputError, Micros, to_micros
 
 # Almost every cell: digits, with decimals that cannot be a group of thousands.
 _PLAIN = re.compile(r"(\d{1,12})(?:[.,](\d{1,2}|\d{4,6}))?", re.A)
+# Most of the rest, such as $1,234.50, which only a decimal point fits.
+_PRICED = re.compile(r"([$£€]?)([1-9]\d{0,2}(?:,\d{3}){0,3}|0)\.(\d\d)", re.A)
 _DRESSED = re.compile(
     r"(?P<before>\D{0,6}?) ?(?P<number>\d(?:[\d.,' ]{0,40}\d)?|(?<![A-Za-z])[.,]\d{1,30})"
     r"(?P<exponent>[eE][-+]?\d{1,3})? ?(?P<after>\D{0,6})",
     re.A,
 )
 _EITHER_WAY = re.compile(r"[1-9]\d{0,2}([.,])\d{3}")
+# Dutch, German and Swiss prices have a dash for no cents: 20,- or 20.--
+_NO_CENTS = re.compile(r"(?<=\d)([.,])--?(?!\d)")
 _OTHER_MARK = {".": ",", ",": "."}
 _LOCALES = {".": ("en_US", "en_IN"), ",": ("de_DE",)}
 _SHAPE = str.maketrans("0123456789", "1" * 10)
@@ -67,6 +71,10 @@ def read_figures(
     for cell in cells:
         if (plain := _PLAIN.fullmatch(cell)) and not in_micros:
             figures.values[cell] = int(plain[1] + (plain[2] or "").ljust(6, "0"))
+        elif (priced := _PRICED.fullmatch(cell)) and not in_micros:
+            figures.values[cell] = int(priced[2].replace(",", "") + priced[3]) * (ONE // 100)
+            if priced[1]:
+                figures.signs[cell] = priced[1]
         elif is_missing(cell):
             figures.missing.add(cell)
         else:
@@ -91,6 +99,8 @@ def read_figures(
 
 def is_number(cell: str) -> bool:
     """Whether a cell looks like a figure of any kind, a percentage included."""
+    if _PRICED.fullmatch(cell):
+        return True
     found = _DRESSED.fullmatch(_tidy(cell))
     affixes = (found["before"] + found["after"]).strip("+-%<> ") if found else None
     return affixes is not None and (not affixes or currency_of(affixes) is not None)
@@ -99,6 +109,8 @@ def is_number(cell: str) -> bool:
 def _tidy(cell: str) -> str:
     if not cell.isascii():
         cell = unicodedata.normalize("NFKC", cell).translate(_LOOKALIKES)
+    if "-" in cell:
+        cell = _NO_CENTS.sub(r"\g<1>00", cell)
     # Spreadsheets mark a number as text with a leading apostrophe, or as ="12".
     return cell.lstrip("'=").strip('"')
 
@@ -178,7 +190,7 @@ def _decimal_mark(table: Table, column: int, cells: Iterable[str], whole: bool) 
     roles = [meaning_of(header).ranks.keys() for header in table.header]
     amounts = {"spend", "conversions", "results", "value"}
     figures = [at for at, role in enumerate(roles) if role & amounts]
-    unnamed = [at for at, role in enumerate(roles) if role <= {"impressions", "clicks"}]
+    unnamed = [at for at, role in enumerate(roles) if role <= {"impressions", "clicks", "roas"}]
     for witnesses in figures, unnamed:
         if marks:
             break

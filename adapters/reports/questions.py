@@ -15,7 +15,7 @@ class Question(InputError):
     `assumed` is one possible answer. It serves only to read on and find the next question.
     """
 
-    def __init__(self, message: str, **assumed: str) -> None:
+    def __init__(self, message: str, **assumed: str | bool) -> None:
         super().__init__(message)
         self.assumed = assumed
 

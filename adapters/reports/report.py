@@ -1,5 +1,6 @@
 """From a table to a history."""
 
+from collections import defaultdict
 from dataclasses import replace
 from itertools import repeat
 
@@ -10,18 +11,19 @@ from adapters.reports.currencies import has_no_fractions, keep_one_currency
 from adapters.reports.hints import Hints
 from adapters.reports.history import History, Period
 from adapters.reports.layout import drop_notes, fill_outline, keep_one_level
-from adapters.reports.micros import spend_is_in_micros, warn_if_it_may_be_micros
+from adapters.reports.micros import doubt_whole_units, spend_is_in_micros
 from adapters.reports.names import name_options
 from adapters.reports.numbers import Figures, read_figures
 from adapters.reports.questions import asking_all_at_once
 from adapters.reports.results import fold_action_rows, rows_of_other_results, unpack_actions
 from adapters.reports.roles import with_role
-from adapters.reports.spans import measure_spans
+from adapters.reports.spans import Stated, measure_spans
 from adapters.reports.status import stopped_options
 from adapters.reports.sums import Sums
 from adapters.reports.table import Table
 from adapters.reports.timeline import read_times
-from adapters.reports.vocabulary import is_blank, meaning_of
+from adapters.reports.values import read_values
+from adapters.reports.vocabulary import is_blank
 from adapters.reports.wording import listing, quote
 from allocator.ports import InputError, Micros, format_count
 
@@ -47,13 +49,14 @@ def _read(table: Table, hints: Hints) -> History:
     _require_rows(table)
     _check_cells(table, spend, conversions)
     unit = keep_one_currency(table, columns, spend, hints)
-    values = _read_values(table, columns, hints, whole, in_micros)
+    if not in_micros:
+        doubt_whole_units(table, columns, hints, unit)
+    paid = spend.of(table)
+    values = read_values(table, columns, hints, paid, whole=whole, spend_in_micros=in_micros)
     if values is None:
         columns = replace(columns, value=None)
-    history = _history(table, columns, hints, spend.of(table), conversions.of(table), values)
+    history = _history(table, columns, hints, paid, conversions.of(table), values)
     _warn_of_repeats(table, spend, history)
-    if not in_micros:
-        warn_if_it_may_be_micros(table, columns, hints, unit)
     _warn_of_thin_history(table, columns, history)
     _warn_of_rivals(table, columns, hints, history, in_micros)
     warnings = list(dict.fromkeys(table.warnings))
@@ -84,25 +87,6 @@ def _check_cells(table: Table, spend: Figures, conversions: Figures) -> None:
             )
 
 
-def _read_values(
-    table: Table, columns: Columns, hints: Hints, whole: bool, spend_in_micros: bool
-) -> list[Micros] | None:
-    """A value column that was not asked for is no reason to refuse a report."""
-    if columns.value is None:
-        return None
-    # Google's cost_micros stands beside a value in whole units. Snapchat's are both millionths.
-    unmarked = spend_in_micros and not meaning_of(table.header[columns.spend]).in_micros
-    values = read_figures(table, columns.value, hints, whole=whole, in_micros=unmarked or None)
-    try:
-        values.check(table)
-    except InputError as error:
-        if hints.value_column:
-            raise
-        table.warnings.append(f"Left out the conversions' value: {error}.")
-        return None
-    return values.of(table)
-
-
 def _warn_of_repeats(table: Table, spend: Figures, history: History) -> None:
     merged = sum(map(len, history.periods.values())) < len(table.rows)
     paying = [row for row in table.rows if spend.values.get(row[spend.column])] if merged else []
@@ -128,11 +112,12 @@ def _history(
         map(Period, starts, spend, conversions, values if values and any(values) else repeat(None))
     )
     periods = _by_option(table, columns, options, rows, others)
-    paying = [
-        (option, row.start, end)
-        for at, (option, row, end) in enumerate(zip(options, rows, ends, strict=True))
-        if row.start and row.spend and at not in others
-    ]
+    paying: defaultdict[str, set[Stated]] = defaultdict(set)
+    shared: dict[Stated, Stated] = {}  # one pair for each period, not one for each row
+    for at, (option, start, end) in enumerate(zip(options, starts, ends, strict=True)):
+        if start and spend[at] and at not in others:
+            stated = start, end
+            paying[option].add(shared.setdefault(stated, stated))
     spans = measure_spans(table, columns, paying, set(filter(None, starts)))
     if spans.overlap:
         periods = {name: [p._replace(start=None) for p in own] for name, own in periods.items()}
@@ -171,11 +156,13 @@ def _by_option(
     """`others` are the rows that were paid for another kind of result."""
     nameless = []
     periods: dict[str, list[Period]] = {}
+    blanks = set() if columns.option is None else set(table.column(columns.option))
+    blanks = set(filter(is_blank, blanks))
     for at, period in enumerate(rows):
         idle = not (period.spend or period.conversions)
         if columns.time is not None and not (period.start or idle):
             raise table.fault(at, columns.time, "is not a date, and the row is not a total")
-        if columns.option is not None and is_blank(table.rows[at][columns.option]):
+        if blanks and columns.option is not None and table.rows[at][columns.option] in blanks:
             if idle:
                 continue
             nameless.append(at)
@@ -197,6 +184,11 @@ def _warn_of_thin_history(table: Table, columns: Columns, history: History) -> N
         table.warnings.append(
             f"There are no conversions in {quote(table.header[columns.conversions])}, "
             "so there is nothing to replay."
+        )
+    elif not history.spend:
+        table.warnings.append(
+            f"{quote(table.header[columns.spend])} is zero on every row. Google Ads leaves it so "
+            "in a report segmented by conversion action; export it without that segment."
         )
     elif all(len(periods) <= 1 for periods in history.periods.values()):
         table.warnings.append(

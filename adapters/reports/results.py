@@ -12,6 +12,7 @@ from adapters.reports.questions import Question
 from adapters.reports.roles import filled
 from adapters.reports.sums import grouped
 from adapters.reports.table import Table, cell_text
+from adapters.reports.values import is_roas
 from adapters.reports.vocabulary import is_missing, meaning_of, spelling
 from adapters.reports.wording import listing, quote
 from allocator.ports import InputError, Micros, format_count, format_money, to_micros
@@ -34,7 +35,8 @@ def unpack_actions(table: Table, columns: Columns, hints: Hints) -> Columns:
     chosen = _choose(totals, table, columns, hints) or ""
     _write_counts(table, at, actions, chosen)
     value = columns.value
-    if value is not None and any(cell.startswith("[") for cell in table.column(value)):
+    stated = value is not None and not is_roas(table, value)
+    if value is not None and stated and any(cell.startswith("[") for cell in table.column(value)):
         values = [_actions(table, row, value) for row in range(len(table.rows))]
         _write_counts(table, value, values, chosen)
     return replace(columns, result_type=table.add_column("action_type", [chosen] * len(actions)))

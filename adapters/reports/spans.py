@@ -2,17 +2,20 @@
 
 import re
 from calendar import monthrange
-from collections import defaultdict
+from collections.abc import Mapping
 from datetime import date, datetime, timedelta
 from itertools import pairwise
 from statistics import median_low
-from typing import NamedTuple
+from typing import NamedTuple, TypeAlias
 
 from adapters.reports.columns import Columns
 from adapters.reports.dates import EPOCH
 from adapters.reports.history import Dates, Grain
 from adapters.reports.table import Table
 from adapters.reports.vocabulary import meaning_of
+
+# A row's start, and its end if the report states one.
+Stated: TypeAlias = tuple[datetime, datetime | None]
 
 _DAY = timedelta(days=1)
 _MONTH_ALONE = re.compile(r"\d{4}[-/.年]\d\d?月?|\d\d?[-/.]\d{4}|[^\W\d]+\.?[ -]\d{4}")
@@ -30,14 +33,15 @@ class Spans(NamedTuple):
 def measure_spans(
     table: Table,
     columns: Columns,
-    paying: list[tuple[str, datetime, datetime | None]],
+    paying: Mapping[str, set[Stated]],
     starts: set[datetime],
 ) -> Spans:
-    """`paying` is the option, start and stated end of each dated row that spent."""
+    """`paying` has each option's periods with spend."""
     if columns.time is None or not paying:
         return Spans("total", {})
     days = sorted({start.date() for start in starts})
-    lengths = {(end.date() - start.date()).days + 1 for _, start, end in paying if end}
+    periods = set[Stated]().union(*paying.values())
+    lengths = {(end.date() - start.date()).days + 1 for start, end in periods if end}
     # An API may end each day at the next one's midnight.
     timed = "hour" in meaning_of(table.header[columns.time]).ranks
     next_midnight = lengths <= {1, 2} and (timed or any(b - a == _DAY for a, b in pairwise(days)))
@@ -45,10 +49,11 @@ def measure_spans(
         grain = _grain_of(max(lengths))  # the first and last periods may be cut short
     else:
         grain = "day" if lengths else _grain_of_starts(table, columns.time, days)
-    ranges = defaultdict(set)
-    for option, start, end in paying:
+    days_of = {}
+    for start, end in periods:
         last = end.date() if end and grain != "day" else _last_day(start.date(), grain)
-        ranges[option].add((start.date(), last))
+        days_of[start, end] = start.date(), last
+    ranges = {option: set(map(days_of.__getitem__, own)) for option, own in paying.items()}
     overlap = bool(lengths) and any(
         later[0] < earlier[1] for own in ranges.values() for earlier, later in pairwise(sorted(own))
     )

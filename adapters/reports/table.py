@@ -2,6 +2,7 @@
 
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field, replace
+from operator import itemgetter
 from typing import Self, TypeAlias
 
 from adapters.reports.hints import Hints
@@ -56,7 +57,7 @@ class Table:
         return table
 
     def column(self, index: int) -> list[str]:
-        return [row[index] for row in self.rows]
+        return list(map(itemgetter(index), self.rows))
 
     def sample(self, index: int) -> list[str]:
         """A column's cells from rows spread over the whole table."""

@@ -34,6 +34,7 @@ def read_times(table: Table, columns: Columns, hints: Hints) -> tuple[Moments, M
     cells = _in_local_time(table.column(columns.time))
     if columns.end is None:
         end_cells, ends = cells, {cell: read_range_end(cell) for cell in set(cells)}
+        _check_for_a_stray_range(table, columns.time, cells, ends)
     else:
         end_cells = _in_local_time(table.column(columns.end))
         ends = {cell: read_date(cell) for cell in set(end_cells)}
@@ -42,6 +43,16 @@ def read_times(table: Table, columns: Columns, hints: Hints) -> tuple[Moments, M
     if columns.hour is not None:
         _add_hours(table, columns.hour, starts)
     return starts, [ends[cell].get(order) for cell in end_cells]
+
+
+def _check_for_a_stray_range(
+    table: Table, column: int, cells: list[str], ends: Mapping[str, Readings]
+) -> None:
+    """Among rows of days, one that spans several may well repeat their figures."""
+    ranges = [cell for cell, end in ends.items() if end and end != read_date(cell)]
+    if ranges and 2 * len(ranges) < sum(not is_missing(cell) for cell in ends):
+        why = "is not a date but a range, unlike most rows; if it adds up others, delete it"
+        raise table.fault(min(map(cells.index, ranges)), column, why)
 
 
 def _in_local_time(cells: list[str]) -> list[str]:

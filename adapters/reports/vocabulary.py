@@ -14,8 +14,13 @@ _LATIN_ACCENTS = re.compile("[\u0300-\u036f]")
 _LAST_WORD = re.compile(r"(.+?)(?:[\s_(\[]+(?:in|en|em))?[\s_(\[,]+([^\s_()\[\]]+)[)\]]?", re.I)
 _CAMEL_HUMP = re.compile("(?<=[a-z])(?=[A-Z])")
 _MICROS = re.compile("(in)?micros?(dollars?|currency)?$")
+_ASIDE_MARKS = re.compile(r"[,()\[\]]")
+# Yandex Direct has a column for each goal and attribution model: Conversions_12345_LSC.
+_GOAL = re.compile(r"(?<=[a-z])_\d{4,}_[A-Z]{2,6}$")
 _DASHES = " -‐‑‒–—―−－"
 _LONGEST_HEADER = 120
+_LAST_RANK = 1000
+_COUNTS = {"conversions", "results", "purchases", "outcome"}
 
 
 class Meaning(NamedTuple):
@@ -95,19 +100,45 @@ def meaning_of(header: str) -> Meaning:
         return Meaning({})
     with suppress(UnicodeError):  # UTF-8 that was once opened as cp1252
         header = header.encode("cp1252").decode()
-    header = _CAMEL_HUMP.sub(" ", unicodedata.normalize("NFKC", header).strip())
-    name, currency = header, None
+    header = _CAMEL_HUMP.sub(" ", _GOAL.sub("", unicodedata.normalize("NFKC", header).strip()))
+    name, currency = _name_and_currency(header)
+    ranks = _look_up(header) or _look_up(name)
+    if (currency is None or not ranks) and (bare := _without_asides(header)):
+        # Beside a plain "Cost", the one with an aside is the second choice.
+        ranks = ranks or {role: at + _LAST_RANK for role, at in _look_up(bare[0]).items()}
+        currency = bare[1]
+    if currency not in (None, "ALL") and ranks.keys() & _COUNTS:
+        ranks = {"value": _LAST_RANK}  # "Purchases ($)" is money
+    if not ranks and (found := re.fullmatch(r"(.+?) ?\(.*\)", header)):
+        # A time zone follows an hour and a gloss follows ROAS, but "Cost (per click)" is no cost.
+        ranks = {role: at for role, at in _look_up(found[1]).items() if role in ("hour", "roas")}
+    return Meaning(ranks, currency or None, bool(_MICROS.search(spelling(name))))
+
+
+def _name_and_currency(header: str) -> tuple[str, str | None]:
     if found := _LAST_WORD.fullmatch(header):
         rest, last = found.groups()
         # Only the currency list is slow to load, so it is not asked about every header.
         money = _look_up(rest).keys() & {"spend", "value"}
-        if (money or "(" in header) and currency_of(last) is not None:
-            name, currency = rest, currency_of(last) or None
-    ranks = _look_up(header) or _look_up(name)
-    if not ranks and (found := re.fullmatch(r"(.+?) ?\(.*\)", header)):
-        # Only a time zone follows the word for an hour, whereas "Cost (per click)" is no cost.
-        ranks = {role: rank for role, rank in _look_up(found[1]).items() if role == "hour"}
-    return Meaning(ranks, currency, bool(_MICROS.search(spelling(name))))
+        if (money or "(" in header) and (currency := currency_of(last)) is not None:
+            return rest, currency
+    return header, None
+
+
+def goal_of(header: str) -> str:
+    return found[0] if (found := _GOAL.search(header)) else ""
+
+
+def _without_asides(header: str) -> tuple[str, str | None] | None:
+    """The name and currency in "Cost (incl. VAT, EUR)"; None if the rest could change its sense."""
+    name, *asides = _ASIDE_MARKS.split(header)
+    if not (asides and _look_up(name)):
+        return None
+    unknown = [each for each in asides if spelling(each) not in spellings("header_asides")]
+    codes = [currency_of(each) for each in unknown]
+    # A sign such as ₽ has no letters, so its spelling cannot tell it from a gap.
+    signs = [currency_of(each) for each in asides if each.strip() and not spelling(each)]
+    return None if None in codes else (name, next(filter(None, codes + signs), None))
 
 
 def _look_up(header: str) -> dict[str, int]:

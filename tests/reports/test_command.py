@@ -19,7 +19,9 @@ def test_import_prints_json_and_writes_the_same_costs(tmp_path):
         "options": 2,
         "spend": "1250.75",
         "conversions": 6,
+        "value": None,
         "unit": "USD",
+        "stopped": [],
         "columns": {
             "option": "Ad group name",
             "time": "By Day",

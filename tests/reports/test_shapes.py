@@ -105,7 +105,7 @@ def test_millionths_are_known_after_a_spreadsheet_has_dressed_them(read, spend):
 
 
 def test_millionths_from_an_unknown_platform_are_pointed_out(read):
-    report = "campaign,spend,impressions,conversions\nA,7512345,900,3"
+    report = "Campaign name,Spend,Impressions,Conversions\nA,7512345,900,3"
     assert "--micros" in said(read(report))
     assert sums(read(report, micros=True)) == (7.512345, 3)
     assert "millionths" not in said(read(report, currency="VND"))
