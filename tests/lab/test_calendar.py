@@ -94,13 +94,16 @@ def test_the_json_and_the_words_give_a_range_and_a_check(tmp_path, allocator):
         ({"days": 12, "A": (9, 5, 0), "B": (9, 2, 0)}, "too short: it has 12 days"),
         ({"A": (9, 5, 0)}, "ran together on 0 days"),
         ({"A": (9, 0.3, 0), "B": (9, 0, 0)}, "too thin: it has 9 conversions"),
+        ({"A": (9, 0.3, 0), "B": (9, 0, 0)}, "Export 10"),
+        ({"A": (9, 0, 0), "B": (9, 0, 0)}, "with a column that counts"),
+        ({"A": (0, 1, 0), "B": (0, 1, 0)}, "shows no spend"),
     ],
 )
 def test_a_report_that_cannot_support_a_lift_says_what_to_export(tmp_path, allocator, shape, cause):
     report = write_report(tmp_path / "a.csv", **shape)
     (row,) = json.loads(allocator("backtest", report, "--json").stdout)
     assert (row["lift"], row["conversions"]) == (None, None)
-    words = allocator("backtest", report).stdout
+    words = " ".join(allocator("backtest", report).stdout.split())
     assert cause in words
     assert "Export" in words
 

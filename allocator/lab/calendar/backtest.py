@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
+from math import ceil
 
 from allocator.core.errors import InputError
 from allocator.core.models.response.inputs import Objective
@@ -18,6 +19,7 @@ POLICY = "marginal"
 _LEAST_DAYS = 21
 _LEAST_SHARED_DAYS = 14
 _LEAST_CONVERSIONS = 30
+_DAYS_A_YEAR = 365
 _LENGTHS = {"week": "is by week", "month": "is by month", "range": "has rows of several days"}
 
 
@@ -62,9 +64,13 @@ def run_calendar(
 
 def _obstacle(subject: Subject, grid: Grid) -> str | None:
     running = (grid.spend > 0).sum(axis=1)
+    if not running.any():
+        return f"The report shows no spend. {EXPORT_BY_DAY}"
     if subject.grain != "day":
         length = _LENGTHS.get(subject.grain, "has one total for each option")
-        return f"The report {length}, and a backtest needs days. {EXPORT_BY_DAY}"
+        unseen = " If it does have a column of days, name it with --time-column."
+        advice = EXPORT_BY_DAY + ("" if subject.columns.get("time") else unseen)
+        return f"The report {length}, and a backtest needs days. {advice}"
     if (days := int((running > 0).sum())) < _LEAST_DAYS:
         return (
             f"The report is too short: it has {counted(days, 'day')} of spend, and a backtest "
@@ -79,7 +85,15 @@ def _obstacle(subject: Subject, grid: Grid) -> str | None:
     if (conversions := grid.conversions[running > 1].sum()) < _LEAST_CONVERSIONS:
         return (
             f"The report is too thin: it has {counted(conversions, 'conversion')} to compare "
-            f"options by, and a backtest needs {_LEAST_CONVERSIONS}. Export more days, or count "
-            "a more frequent step, such as leads or baskets, with --conversions-column."
+            f"options by, and a backtest needs {_LEAST_CONVERSIONS}. "
+            + _how_to_get_enough(conversions / shared)
         )
     return None
+
+
+def _how_to_get_enough(conversions_a_day: float) -> str:
+    step = "a more frequent step, such as leads or baskets, and name it with --conversions-column."
+    if conversions_a_day * _DAYS_A_YEAR < _LEAST_CONVERSIONS:
+        return f"Export the report with a column that counts {step}"
+    days = ceil(_LEAST_CONVERSIONS / conversions_a_day)
+    return f"Export {days} days or more, or add a column that counts {step}"
