@@ -15,7 +15,7 @@ from allocator.core.errors import InputError
 from allocator.core.models.response.inputs import Objective, Range
 from allocator.core.money import Micros, format_count, format_money, to_micros
 from allocator.fields import describe_invalid
-from allocator.lab.comparison import Comparison, Question, compare
+from allocator.lab.comparison import Comparison, ReplayRequest, compare
 from allocator.lab.discrete import Pace
 from allocator.lab.page.replay import render_replay
 from allocator.lab.subject import Subject
@@ -137,7 +137,7 @@ def backtest(
 
 def read_question(
     target: int | None, policies: Sequence[str], pace: Pace | None, seed: int, objective: str
-) -> Question | None:
+) -> ReplayRequest | None:
     """What the thesis's replay is asked, or None for a calendar backtest."""
     if objective not in get_args(Objective):
         raise InputError('must be "conversions" or "value"', "objective")
@@ -152,7 +152,7 @@ def read_question(
         raise InputError("must be a whole number", "target")
     if objective == "value" or "marginal" in policies:
         raise InputError("marginal and the value objective need a calendar; leave out the target")
-    return Question(target, policies, pace, seed)
+    return ReplayRequest(target, policies, pace, seed)
 
 
 def calendar_result(backtest: "CalendarBacktest") -> CalendarResult:

@@ -18,7 +18,7 @@ Watcher: TypeAlias = Callable[[str, int], None]
 
 
 @dataclass(frozen=True, slots=True)
-class Question:
+class ReplayRequest:
     """With no `policies`, every built-in one answers it."""
 
     target: int
@@ -34,7 +34,7 @@ class Question:
 @dataclass(frozen=True)
 class Comparison:
     subject: Subject
-    question: Question
+    question: ReplayRequest
     runs: Sequence[Run]
     curves: Mapping[str, Sequence[Tally]]
     notes: Sequence[str]
@@ -65,7 +65,7 @@ class Comparison:
             return None
 
 
-def compare(subject: Subject, question: Question, watch: Watcher | None = None) -> Comparison:
+def compare(subject: Subject, question: ReplayRequest, watch: Watcher | None = None) -> Comparison:
     """An optimum that is too large to find is an error only if it was asked for by name."""
     instance, target = subject.instance, question.target
     check_target(instance, target)
@@ -92,7 +92,7 @@ def compare(subject: Subject, question: Question, watch: Watcher | None = None) 
     return Comparison(subject, question, runs, curves, notes)
 
 
-def _notes_on(run: Run, question: Question) -> list[str]:
+def _notes_on(run: Run, question: ReplayRequest) -> list[str]:
     notes = []
     if run.pace and not question.pace:
         notes.append(

@@ -12,14 +12,14 @@ from itertools import accumulate, chain, islice, pairwise, repeat
 from allocator.core.costs import Instance
 from allocator.core.money import Micros
 from allocator.core.policies.ranked import draw_lot
-from allocator.lab.outcome import Outcome, Progress, Tally, check_target, milestones
+from allocator.lab.outcome import Progress, RunResult, Tally, check_target, milestones
 
 # Dearer than any cost. It stands for the next conversion of an option that has none.
 _NEVER = 1 << 256
 _LONGEST_STRETCH = 20_000
 
 
-def balgreedy(instance: Instance, target: int, progress: Progress = None) -> Outcome:
+def balgreedy(instance: Instance, target: int, progress: Progress = None) -> RunResult:
     """Always fund the smallest stash."""
     books = _Books(instance, target, progress)
     names = sorted(instance)
@@ -42,7 +42,7 @@ def balgreedy(instance: Instance, target: int, progress: Progress = None) -> Out
     return books.outcome()
 
 
-def uniform(instance: Instance, target: int, progress: Progress = None) -> Outcome:
+def uniform(instance: Instance, target: int, progress: Progress = None) -> RunResult:
     """Fund every option equally."""
     books = _Books(instance, target, progress)
     falls = merge(*(zip(islice(c.prices(), 1, None), repeat(n)) for n, c in instance.items()))
@@ -53,7 +53,7 @@ def uniform(instance: Instance, target: int, progress: Progress = None) -> Outco
     return books.outcome()
 
 
-def round_robin(instance: Instance, target: int, progress: Progress = None) -> Outcome:
+def round_robin(instance: Instance, target: int, progress: Progress = None) -> RunResult:
     """Buy one conversion from each option in turn."""
     turns = merge(*(zip(range(costs.available), repeat(name)) for name, costs in instance.items()))
     return buy_in_order(instance, target, (name for _, name in turns), progress)
@@ -61,13 +61,13 @@ def round_robin(instance: Instance, target: int, progress: Progress = None) -> O
 
 def random_arm(
     instance: Instance, target: int, progress: Progress = None, seed: int = 0
-) -> Outcome:
+) -> RunResult:
     """Stay with one option, drawn by lot. If it runs out, take the next in the draw."""
     drawn = sorted(instance, key=lambda name: draw_lot(seed, name))
     return buy_out(instance, target, drawn, progress)
 
 
-def buy_out(instance: Instance, target: int, names: Iterable[str], progress: Progress) -> Outcome:
+def buy_out(instance: Instance, target: int, names: Iterable[str], progress: Progress) -> RunResult:
     """Buy all that each of the options holds before going on to the next."""
     order = chain.from_iterable(repeat(n, min(instance[n].available, target)) for n in names)
     return buy_in_order(instance, target, order, progress)
@@ -75,7 +75,7 @@ def buy_out(instance: Instance, target: int, names: Iterable[str], progress: Pro
 
 def buy_in_order(
     instance: Instance, target: int, order: Iterator[str], progress: Progress
-) -> Outcome:
+) -> RunResult:
     """Pay for one conversion at a time, which leaves no money in any stash."""
     books = _Books(instance, target, progress)
     for size in books.stretches():
@@ -130,10 +130,10 @@ class _Books:
         if self._progress:
             self._progress(Tally(self.bought.total(), self.outcome().spent))
 
-    def outcome(self) -> Outcome:
+    def outcome(self) -> RunResult:
         options = {}
         for name, costs in self._instance.items():
             count = self.bought[name]
             stash = self._stashes.get(name, 0) if count < costs.available else 0
             options[name] = Tally(count, costs.price_of(count) + stash)
-        return Outcome(options)
+        return RunResult(options)

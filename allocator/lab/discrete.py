@@ -21,7 +21,7 @@ from allocator.core.money import LARGEST, ONE, Micros
 from allocator.core.news import Conversion
 from allocator.core.policies import Policy
 from allocator.core.terms import OptionTerms, Prior, Terms
-from allocator.lab.outcome import Outcome, Progress, Tally, TooLargeError, milestones
+from allocator.lab.outcome import Progress, RunResult, Tally, TooLargeError, milestones
 from allocator.plugins import find_policy
 
 MAX_INCREMENTS = 20_000_000
@@ -113,7 +113,7 @@ class Backtest:
         self._on_their_way: list[tuple[int, int, str, int]] = []
         self._now = 0
 
-    def run(self, progress: Progress = None) -> Outcome:
+    def run(self, progress: Progress = None) -> RunResult:
         """Falls short of the target only if the options run out or the policy stops spending."""
         state = self.campaign.state
         ahead = milestones(state.terms.target // ONE)[::-1]
@@ -122,7 +122,7 @@ class Backtest:
                 ahead = [count for count in ahead if count * ONE > state.conversions]
                 progress(Tally(state.conversions // ONE, state.spent))
         options = {n: Tally(o.conversions // ONE, o.spent) for n, o in state.options.items()}
-        return Outcome(options, self._now)
+        return RunResult(options, self._now)
 
     def ticks(self) -> Iterator[Sequence[events.Authorized]]:
         """Each tick's increments, once they are answered."""

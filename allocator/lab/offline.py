@@ -9,19 +9,19 @@ from operator import le
 from allocator.core.costs import Costs, Instance
 from allocator.lab.continuous import buy_in_order, buy_out
 from allocator.lab.knapsack import cheapest_counts
-from allocator.lab.outcome import Outcome, Progress, Tally, TooLargeError
+from allocator.lab.outcome import Progress, RunResult, Tally, TooLargeError
 
 MAX_COSTS = 20_000_000
 
 
-def greedy(instance: Instance, target: int, progress: Progress = None) -> Outcome:
+def greedy(instance: Instance, target: int, progress: Progress = None) -> RunResult:
     """Always buy the cheapest next conversion."""
     # `merge` takes the smallest head each time, whether or not its inputs are sorted.
     slabs = merge(*(zip(costs.each(), repeat(name)) for name, costs in instance.items()))
     return buy_in_order(instance, target, (name for _, name in slabs), progress)
 
 
-def best_arm(instance: Instance, target: int, progress: Progress = None) -> Outcome:
+def best_arm(instance: Instance, target: int, progress: Progress = None) -> RunResult:
     """Stay with the one option that is cheapest in hindsight.
 
     While none holds all that is still needed, buy out the one with the lowest average cost.
@@ -29,7 +29,7 @@ def best_arm(instance: Instance, target: int, progress: Progress = None) -> Outc
     return buy_out(instance, target, _best_arms(instance, target), progress)
 
 
-def optimum(instance: Instance, target: int) -> Outcome:
+def optimum(instance: Instance, target: int) -> RunResult:
     """The least that any policy could pay."""
     first_try = greedy(instance, target)
     # No optimum spends more on one option than greedy spends on all of them.
@@ -40,7 +40,7 @@ def optimum(instance: Instance, target: int) -> Outcome:
         return first_try
     prices = [islice(instance[name].prices(), count + 1) for name, count in reach.items()]
     counts = zip(reach, cheapest_counts(prices, target, first_try.spent), strict=True)
-    return Outcome({name: Tally(n, instance[name].price_of(n)) for name, n in counts})
+    return RunResult({name: Tally(n, instance[name].price_of(n)) for name, n in counts})
 
 
 def _rises(costs: Costs, count: int) -> bool:

@@ -26,7 +26,7 @@ Progress: TypeAlias = Callable[[Tally], None] | None
 
 
 @dataclass(frozen=True, slots=True)
-class Outcome:
+class RunResult:
     """Only a run in increments has `ticks`."""
 
     options: Mapping[str, Tally]

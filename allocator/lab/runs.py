@@ -10,7 +10,7 @@ from allocator.core.errors import InputError
 from allocator.core.money import Micros, format_money
 from allocator.lab import continuous, offline
 from allocator.lab.discrete import MAX_INCREMENTS, Backtest, Pace
-from allocator.lab.outcome import Outcome, Progress, TooLargeError
+from allocator.lab.outcome import Progress, RunResult, TooLargeError
 from allocator.plugins import installed
 
 OFFLINE = ("optimum", "greedy", "best-arm")
@@ -26,7 +26,7 @@ class Run(NamedTuple):
     """`pace` is None where the policy ran in its exact, continuous form."""
 
     policy: str
-    outcome: Outcome
+    outcome: RunResult
     pace: Pace | None = None
 
 
@@ -57,7 +57,7 @@ def run_policy(
     return Run(policy, Backtest(instance, target, policy, pace, seed=seed).run(progress), pace)
 
 
-def _exact_forms(seed: int) -> dict[str, Callable[[Instance, int, Progress], Outcome]]:
+def _exact_forms(seed: int) -> dict[str, Callable[[Instance, int, Progress], RunResult]]:
     return {
         "balgreedy": continuous.balgreedy,
         "uniform": continuous.uniform,

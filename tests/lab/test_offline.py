@@ -8,7 +8,7 @@ from hypothesis import given, settings
 from allocator.core.costs import Costs
 from allocator.core.money import ONE
 from allocator.lab import knapsack
-from allocator.lab.comparison import Question, compare
+from allocator.lab.comparison import ReplayRequest, compare
 from allocator.lab.offline import best_arm, greedy, optimum
 from allocator.lab.outcome import TooLargeError
 from allocator.lab.subject import Subject
@@ -56,11 +56,11 @@ def test_the_optimum_pays_for_a_dear_conversion_to_reach_cheap_ones():
 def test_an_optimum_out_of_reach_is_left_out_unless_it_was_asked_for(monkeypatch):
     monkeypatch.setattr(knapsack, "MAX_STEPS", 10)
     subject = Subject("zigzag", instance([[2, 1] * 20] * 3))
-    comparison = compare(subject, Question(41))
+    comparison = compare(subject, ReplayRequest(41))
     assert comparison.least is None
     assert any(note.startswith("optimum is left out") for note in comparison.notes)
     with pytest.raises(TooLargeError):
-        compare(subject, Question(41, ["optimum"]))
+        compare(subject, ReplayRequest(41, ["optimum"]))
 
 
 def test_best_arm_is_the_cheapest_option_that_holds_the_target():

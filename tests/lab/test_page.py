@@ -4,7 +4,7 @@ from playwright.sync_api import sync_playwright
 from allocator import backtest
 from allocator.core.costs import Costs
 from allocator.core.money import ONE
-from allocator.lab.comparison import Question, compare
+from allocator.lab.comparison import ReplayRequest, compare
 from allocator.lab.page.series import chart_data
 from allocator.lab.subject import Subject
 from tests.lab.instances import write_instance
@@ -46,7 +46,7 @@ def test_a_browser_draws_every_chart_offline_and_names_stay_text(tmp_path, alloc
 
 def test_an_options_charts_show_its_costs_their_moving_average_and_their_spread():
     subject = Subject("", {"a": Costs.from_marginal(n * ONE for n in range(30, 0, -1))})
-    (option,) = chart_data(compare(subject, Question(30, ["greedy"])))["options"]
+    (option,) = chart_data(compare(subject, ReplayRequest(30, ["greedy"])))["options"]
     assert (option["costs"][0], option["mean"]) == ((1, 30), 15.5)
     assert (option["average"][1], option["average"][-1]) == ((2, 29.5), (30, 10.5))
     assert option["spread"][14] == (15, 0.5)
@@ -54,7 +54,7 @@ def test_an_options_charts_show_its_costs_their_moving_average_and_their_spread(
 
 def test_the_bars_add_up_to_each_policys_cost_however_many_options_there_are():
     subject = Subject("", {str(i): Costs.from_marginal([i * ONE] * 9) for i in range(1, 30)})
-    for policy in chart_data(compare(subject, Question(40)))["policies"]:
+    for policy in chart_data(compare(subject, ReplayRequest(40)))["policies"]:
         assert sum(policy["shares"]) == pytest.approx(policy["curve"][-1][1])
 
 

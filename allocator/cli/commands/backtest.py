@@ -27,7 +27,7 @@ if TYPE_CHECKING:
     from rich.table import Table
 
     from allocator.lab.calendar.backtest import CalendarBacktest
-    from allocator.lab.comparison import Comparison, Question
+    from allocator.lab.comparison import Comparison, ReplayRequest
     from allocator.lab.summary import Line
 
 app = typer.Typer()
@@ -46,7 +46,9 @@ def _for_replay(metavar: str, explanation: str) -> Any:
 @app.command(rich_help_panel="Study a report")
 @takes_hints
 def backtest(
-    files: Annotated[list[str], typer.Argument(metavar="FILE...", help="Reports or instances.")],
+    files: Annotated[
+        list[str], typer.Argument(metavar="FILE...", help="Exports from your ad platform, by day.")
+    ],
     *,
     objective: ObjectiveFlag = "conversions",
     target: Annotated[
@@ -151,7 +153,7 @@ def _print_calendars(backtests: list["CalendarBacktest"]) -> None:
         say(summary.ASSUMPTION, "dim")
 
 
-def _compare(file: str, question: "Question", hints: Hints) -> "Comparison":
+def _compare(file: str, question: "ReplayRequest", hints: Hints) -> "Comparison":
     from allocator.api import read_subject
     from allocator.cli.progress import progress_bar
     from allocator.lab.comparison import compare

@@ -38,7 +38,7 @@ def _limit(*flag: str, metavar: str, help: str) -> Any:
 @app.command(rich_help_panel="Study a report")
 @takes_hints
 def plan(
-    report: Annotated[Path, typer.Argument(help="What each option spent and brought, by day.")],
+    report: Annotated[Path, typer.Argument(help="What each ad set spent and brought, by day.")],
     *,
     budget: Annotated[
         str | None, typer.Option(metavar="MONEY", help="What the whole plan may spend.")
@@ -79,7 +79,7 @@ def plan(
     as_json: AsJson = False,
     hints: Hints,
 ) -> None:
-    """Split the next period's budget among a report's options, or find the budget for a target."""
+    """Split the next period's budget among a report's ad sets, or find the budget for a target."""
     from allocator.api import read_subject
     from allocator.lab.page.plan import render_plan
     from allocator.lab.plan.proposal import propose

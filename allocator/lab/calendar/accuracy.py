@@ -16,7 +16,7 @@ _FORTNIGHT, _MEMORY = timedelta(days=14), timedelta(days=90)
 _MOST_WEEKS, _MOST_OPTIONS = 26, 12
 
 
-class Forecast(NamedTuple):
+class WeekForecast(NamedTuple):
     """One option's week. `naive` is its spend at the last fortnight's cost per conversion."""
 
     week: date
@@ -29,7 +29,7 @@ class Forecast(NamedTuple):
 class Accuracy(NamedTuple):
     """The errors are the sum of the misses over the sum of the counts."""
 
-    forecasts: list[Forecast]
+    forecasts: list[WeekForecast]
     weeks: int
     error: float
     naive_error: float
@@ -60,7 +60,7 @@ def check_forecasts(days: Days) -> Accuracy | None:
     )
 
 
-def _forecast_week(days: Days, start: date) -> Iterator[Forecast]:
+def _forecast_week(days: Days, start: date) -> Iterator[WeekForecast]:
     past = between(days, start - _MEMORY, start - _DAY)
     lately = between(past, start - _FORTNIGHT, start - _DAY)
     week = between(days, start, start + _WEEK - _DAY)
@@ -75,4 +75,4 @@ def _forecast_week(days: Days, start: date) -> Iterator[Forecast]:
         expected = forecast_count(curves, curves.names.index(name), spends, start.weekday())
         rate = sum(d.conversions for d in lately[name]) / sum(d.spend for d in lately[name])
         seen = sum(each.conversions for each in week[name])
-        yield Forecast(start, name, expected, rate * spent[name], seen)
+        yield WeekForecast(start, name, expected, rate * spent[name], seen)
