@@ -6,7 +6,11 @@ The daemon starts at noon on 31 March and steers April, with a budget of what th
 bill if left alone. It is restarted four times, once across a midnight, and throttled twice. A
 pause, or an edit of over 20%, is assumed to cost a quarter of an ad's conversions for four days.
 Conversions are the market's expected ones for the money spent, so that chance does not pick the
-winner; the daemon sees only drawn counts.
+winner; the daemon sees only drawn counts. The rivals must be beaten on the mean of the seeds.
+
+`meta-campaign-budget` runs only if it is named. Its campaign budget, which is never changed, can
+spend no more than the month's budget, so money held back in the last days cannot be spent earlier
+and its bill can fall short.
 """
 
 import argparse
@@ -129,7 +133,7 @@ async def _throttle(servers):
 
 
 def _is_evening_cut(edit):
-    return edit.at.day >= LAST.day - 3 and edit.at.hour == 23 and (edit.size or 0) < 0
+    return edit.at.day >= LAST.day - 6 and edit.at.hour == 23 and (edit.size or 0) < 0
 
 
 def misses(ours, budget):
@@ -179,7 +183,9 @@ def compare(account, seeds, poll, rough):
 
 def main():
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("accounts", nargs="*", default=list(ACCOUNTS), metavar="ACCOUNT")
+    parser.add_argument(
+        "accounts", nargs="*", default=["meta", "google", "both"], metavar="ACCOUNT"
+    )
     parser.add_argument("--seeds", type=int, default=3)
     parser.add_argument("--poll", default="3h")
     parser.add_argument("--rough", action="store_true", help="overdeliver fully on one day in five")
