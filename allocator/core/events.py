@@ -181,7 +181,8 @@ class Planned(_Event, frozen=True, tag="planned"):
 
     `money` is the day's even share of what was left. `pace` is the daily money that catching up
     is measured against, and `budget` and `days_left` are what it was worked out from.
-    `conversions` is what the rest of the period should bring.
+    `conversions` is what the rest of the period should bring, and `goal` has the target and the
+    limits that it was made for.
     """
 
     day: date
@@ -193,6 +194,7 @@ class Planned(_Event, frozen=True, tag="planned"):
     notes: tuple[str, ...] = ()
     tracking: str | None = None
     conversions: Estimate | None = None
+    goal: str = ""
 
 
 class Approved(_Event, frozen=True, tag="approved"):

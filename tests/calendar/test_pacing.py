@@ -365,3 +365,44 @@ def test_caps_that_cannot_take_the_budget_and_missed_ticks_are_told():
     seldom.days(1)
     seldom.tick()
     assert 'set `tick = "1d"`' in seldom.status()["plan"]["notes"][0]
+
+
+def test_a_new_target_takes_effect_the_same_day():
+    account = Account(target=30, tick="1h")
+    account.hours(24 * 12)
+    assert account.daily()[-1] < 20
+    account.engine.change({"target": 250}, account.now)
+    account.hours(24)
+    assert account.daily()[-1] > 80
+    account.check()
+
+
+@pytest.mark.parametrize("missed", [10, 24])
+def test_the_projected_end_allows_for_catching_up(missed):
+    account = Account()
+    account.days(2)
+    account.now += missed * DAY
+    account.tick()
+    projected = Decimal(account.status()["pacing"]["projected"])
+    account.days(29 - missed)
+    assert abs(projected - account.total()) < 31
+
+
+def test_tracking_that_never_worked_and_a_burst_within_a_day_are_told():
+    dead, flooded = Account(), Account(tick="1h")
+    dead.cpa = {"a": 0, "b": 0}
+    dead.days(6)
+    assert dead.status()["tracking"] is None
+    dead.days(2)
+    assert "No conversion has arrived yet" in dead.status()["tracking"]
+    flooded.hours(60)
+    assert flooded.status()["tracking"] is None
+    flooded.engine.convert("a", flooded.now, 300)
+    assert "arrived at once" in flooded.status()["tracking"]
+
+
+@pytest.mark.parametrize("policy", ["marginal", "balgreedy"])
+def test_minimums_over_the_budget_are_cut_alike_and_told(policy):
+    account = Account(policy=policy, options={name: {"daily_min": "50"} for name in "abcd"})
+    assert account.tick() == dict.fromkeys("abcd", 25)
+    assert "100.00 USD more than" in account.status()["plan"]["notes"][0]

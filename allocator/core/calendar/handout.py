@@ -6,7 +6,7 @@ from typing import Any, TypeAlias
 from allocator.core import rules
 from allocator.core.calendar import pacing
 from allocator.core.events import ACTIVE
-from allocator.core.money import Micros
+from allocator.core.money import Micros, apportion
 from allocator.core.policies import Policy
 from allocator.core.state import Option, State
 
@@ -71,8 +71,9 @@ def _feed(state: State, options: list[Option], policy: Policy, now: float) -> It
         wanted = min(wanted, money, terms.increment, rules.campaign_room(state))
         return rules.option_room(state, option, wanted)
 
-    for option in () if terms.plans_options else options:
-        least = _owed(state, option, option.terms.daily_min, now)
+    minimums = {} if terms.plans_options else _minimums(state, options)
+    for name, daily in minimums.items():
+        least = _owed(state, option := state.options[name], daily, now)
         while (amount := room(option, least)) > 0:
             least, money = least - amount, money - amount
             yield option, {"amount": amount, "why": "less than its daily minimum"}
@@ -88,6 +89,13 @@ def _feed(state: State, options: list[Option], policy: Policy, now: float) -> It
         money, changed = money - amount, [chosen]
         fields = {"amount": amount, "level": int(choice.level), "why": str(choice.why)}
         yield chosen, {**fields, "daily_budget": pacing.planned(state, chosen)}
+
+
+def _minimums(state: State, options: list[Option]) -> dict[str, Micros]:
+    """The daily minimums, all cut by the same share if the day's money is less than their sum."""
+    wanted = {o.name: least for o in options if (least := o.terms.daily_min) and not o.paused_by}
+    money = pacing.days_money(state)
+    return wanted if sum(wanted.values()) <= money else apportion(money, wanted)
 
 
 def _owed(state: State, option: Option, daily: Micros | None, now: float) -> Micros:

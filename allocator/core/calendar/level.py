@@ -16,6 +16,8 @@ from allocator.core.terms import Calendar
 
 # A fall in the day's money that `max_change` needs more days than this for is taken at once.
 _DAYS_TO_SLOW = 3
+# Catching up never gives a day more than this many times the period's own pace.
+MOST_PACE = 2
 # A platform may bill twice its daily budget, so its adapter winds budgets down over a period's last
 # days. That holds back about this many days' money, which is planned into the days before.
 WIND_DOWN_DAYS = 5
@@ -114,6 +116,21 @@ def _in_step(total: Micros, plan: events.Planned, money: Micros) -> Micros:
 
 def _is_empty(plan: events.Planned) -> bool:
     return plan.money <= plan.pace // 100
+
+
+def goal(state: State) -> str:
+    """The target and the limits on CPA and ROAS, in a form that shows when they are edited."""
+    calendar = state.terms.calendar or Calendar()
+    return f"{state.terms.target} {calendar.max_cpa} {calendar.min_roas}" if has_goal(state) else ""
+
+
+def starts_afresh(state: State, period: events.PeriodSet, total: Micros, even: Micros) -> bool:
+    """Whether the last budgets were set for a goal that says nothing of what today may spend."""
+    if (plan := state.plan) is None or not state.increments:
+        return False
+    if plan.goal != goal(state):
+        return True
+    return plan.day < period.first and has_goal(state) and 2 * total < even
 
 
 def has_goal(state: State) -> bool:

@@ -22,7 +22,6 @@ from allocator.core.money import ONE, Micros, apportion
 from allocator.core.state import State
 from allocator.core.terms import Calendar
 
-_MOST_PACE = 2
 _RECENT_DAYS = 3
 _SMALLEST_SHARE = 200
 _USUAL_DAYS = 7
@@ -82,12 +81,10 @@ def prepare(state: State, learned: Learned) -> Draft:
     }
     previous = level.previous_budgets(state)
     pace, edited = level.period_pace(state, calendar, period, today, left // days_left, days_left)
-    most = min(left, _MOST_PACE * pace, terms.daily_cap or left)
+    most = min(left, level.MOST_PACE * pace, terms.daily_cap or left)
     even = min(level.even_share(state, period, left, days_left), most)
     start = level.rescaled(state, calendar, previous, limits, even, pace, days_left, edited=edited)
-    is_renewed = state.plan and state.plan.day < period.first
-    if is_renewed and level.has_goal(state) and 2 * sum(filter(None, start.values())) < even:
-        # A goal that was nearly met, or missed, says nothing of what the new period may spend.
+    if level.starts_afresh(state, period, sum(filter(None, start.values())), even):
         start = dict.fromkeys(start)
     # The split moves once a day. A second plan on the same day only fits it to the new limits.
     is_second = state.todays_plan is not None and not pacing.is_shadow(state)
@@ -186,6 +183,7 @@ def conclude(state: State, draft: Draft, answer: DayPlan, now: float) -> events.
         notes=(*draft.notes, *answer.notes),
         tracking=answer.tracking,
         conversions=_estimate(answer.conversions),
+        goal=level.goal(state),
     )
 
 

@@ -40,11 +40,8 @@ def _explain_plan(state: State, option: Option) -> Obstacle | None:
     if own.proposed:
         return Obstacle("waiting for an operator to approve its budget")
     if own.held and option.unspent:
-        holds = money(state, option.unspent)
-        return Obstacle(
-            f"waiting for channel {option.terms.channel} to spend or report the {holds} that it holds",
-            "channel",
-        )
+        channel, holds = option.terms.channel, money(state, option.unspent)
+        return Obstacle(f"waiting for channel {channel} to spend or report its {holds}", "channel")
     return Obstacle("given no budget today")
 
 

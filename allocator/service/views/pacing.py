@@ -7,10 +7,11 @@ from pydantic import BaseModel, Field
 
 from allocator.core import events
 from allocator.core.calendar import dates, pacing
-from allocator.core.calendar.level import has_goal
+from allocator.core.calendar.level import MOST_PACE, has_goal
 from allocator.core.events import ACTIVE, Phase
 from allocator.core.money import ONE, Micros, format_count, format_money
 from allocator.core.state import State
+from allocator.core.terms import Calendar
 from allocator.service.views import figures
 
 _WEEKDAY_SHIFT = 0.08
@@ -161,9 +162,9 @@ def _projected(state: State, days_left: int) -> Micros | None:
         return max(spent, spent - _spent_today(state) + sum(filter(None, own)) * days_left)
     if plan is None or state.phase is Phase.SCHEDULED:
         return None
-    daily = _usual_day(state, plan)
-    under_caps = pacing.left_under_caps(state)
-    to_come = daily * days_left if under_caps is None else min(daily * days_left, under_caps)
+    to_come = _to_come(state, plan, calendar, days_left)
+    if (under_caps := pacing.left_under_caps(state)) is not None:
+        to_come = min(to_come, under_caps)
     end = state.budget - pacing.left_this_morning(state) + to_come
     # Each day's money is rounded down, and the last day gets what that leaves over.
     is_whole = end >= state.budget - days_left * calendar.step
@@ -179,6 +180,20 @@ def _today(state: State, now: float) -> date:
 def _spent_today(state: State) -> Micros:
     """Without what was reported after midnight of earlier days' money."""
     return sum(max(0, option.spent - option.day_base) for option in state.options.values())
+
+
+def _to_come(state: State, plan: events.Planned, calendar: Calendar, days_left: int) -> Micros:
+    """What today and the days after it should spend, as budgets climb to make up a shortfall."""
+    daily = _usual_day(state, plan)
+    if has_goal(state) or awaits_approval(state) or any(o.held for o in plan.options.values()):
+        return daily * days_left
+    caps = [option.daily_cap for option in state.terms.options.values()]
+    capped = None if None in caps else sum(filter(None, caps))
+    limits = (MOST_PACE * plan.pace, state.terms.daily_cap, capped)
+    most, total = min(each for each in limits if each is not None), 0
+    for _ in range(days_left):
+        total, daily = total + daily, min(round(daily * (1 + calendar.max_change)), most)
+    return total
 
 
 def _usual_day(state: State, plan: events.Planned) -> Micros:

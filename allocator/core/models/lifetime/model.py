@@ -10,6 +10,8 @@ from allocator.core.models.lifetime.statistics import CampaignStatistics, Pooled
 from allocator.core.money import ONE, Micros
 from allocator.core.state import Option, State
 
+_GUESSED_CONVERSIONS = 300
+
 
 class LifetimeCosts(CampaignStatistics, omit_defaults=True):
     """The campaign's statistics, with each option's own history."""
@@ -69,7 +71,9 @@ class LifetimeCosts(CampaignStatistics, omit_defaults=True):
     def estimates(self, state: State, now: float) -> PooledEstimates:
         terms, spent, evidence = state.terms, state.included_spend, self.matured(state, now)
         count, spend = self.recent(state.included_conversions, evidence)
-        rate = (count + ONE) / (spend + terms.increment)
+        # A planned increment can be as large as the budget, and is then no guess at a cost.
+        guess = terms.budget // _GUESSED_CONVERSIONS + 1 if terms.plans_options else terms.increment
+        rate = (count + ONE) / (spend + guess)
         missing = state.conversions_missing - rate * (spent - evidence)
         awaited = self.awaits_batch(spent, now, terms.expected_delay_seconds)
         return PooledEstimates(
