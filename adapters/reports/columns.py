@@ -231,6 +231,8 @@ def _option_column(table: Table, hints: Hints, taken: set[int | None]) -> int | 
         return columns[0]
     unknown = [at for at in unknown_columns(table) if at not in taken and _holds_names(table, at)]
     resorts = [at for at in filled(table, *LAST_RESORTS) if at not in taken]
+    if not (resorts or unknown):
+        resorts = [at for at in unknown_columns(table) if _holds_repeated_ids(table, at)]
     settle = f"To choose another column, set {hints.spell('option_column')}."
     if resorts and not (unknown and resorts[0] in with_role(table, "demographic", "account")):
         header = quote(table.header[resorts[0]])
@@ -247,6 +249,13 @@ def _option_column(table: Table, hints: Hints, taken: set[int | None]) -> int | 
     return None
 
 
+def _holds_repeated_ids(table: Table, column: int) -> bool:
+    """Apple's campaigns are under a bare "id". Where none repeats, it only numbers the rows."""
+    is_id = spelling(table.header[column]) == "id"
+    return is_id and len(set(table.column(column))) < len(table.rows)
+
+
 def _holds_names(table: Table, column: int) -> bool:
     cells = [cell for cell in table.sample(column)[:20] if not is_missing(cell)]
-    return holds_text(table, column) and not all(map(is_only_a_date, cells))
+    codes = "currency" in spelling(table.header[column])
+    return holds_text(table, column) and not (codes or all(map(is_only_a_date, cells)))

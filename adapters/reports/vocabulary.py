@@ -111,7 +111,12 @@ def meaning_of(header: str) -> Meaning:
         ranks = {"value": _LAST_RANK}  # "Purchases ($)" is money
     if not ranks and (found := re.fullmatch(r"(.+?) ?\(.*\)", header)):
         # A time zone follows an hour and a gloss follows ROAS, but "Cost (per click)" is no cost.
-        ranks = {role: at for role, at in _look_up(found[1]).items() if role in ("hour", "roas")}
+        text = fold(header)
+        glossed = ("roas" in text or "%" in text) and not any(
+            stem in text for stem in words("aim_stems")
+        )
+        kept = "roas" if glossed else "hour"
+        ranks = {role: rank for role, rank in _look_up(found[1]).items() if role == kept}
     return Meaning(ranks, currency or None, bool(_MICROS.search(spelling(name))))
 
 

@@ -22,6 +22,8 @@ YANDEX_API = (
         ("Початок звітності;Назва кампанії;Сума витрат (UAH);Результати", "UAH"),
         ("日;キャンペーン名;コスト;総コンバージョン数", None),
         ("Daily;Campaign Name;Cost;Total Conversions", None),
+        ("Awal pelaporan;Nama kampanye;Jumlah yang dibelanjakan (IDR);Hasil", "IDR"),
+        ("Ngày;Tên chiến dịch;Số tiền đã chi tiêu (VND);Kết quả", "VND"),
         ("Dzień;Kampania;Koszt;Konw.", None),
         ("时间;项目名称;消耗(元);转化数", None),
         ("Date;CampaignName;Cost;Conversions_1111_AUTO", None),
@@ -88,6 +90,13 @@ def test_prices_with_a_dash_for_cents_or_a_short_sign(read, cell, spend):
     assert sums(read(f"Campaign;Cost;Conversions\nA;{cell};1")) == (spend, 1)
 
 
+def test_a_bare_id_names_the_options_unless_it_numbers_the_rows(read):
+    header = "date,id,local_spend_amount,conversions,avg_cpa_currency"
+    report = f"{header}\n2026-05-04,71,9,1,USD\n2026-05-04,72,9,1,USD\n"
+    assert list(read(report + "2026-05-05,71,9,1,USD").instance) == ["71", "72"]
+    assert len(read(report + "2026-05-05,73,9,1,USD").instance) == 1
+
+
 def test_a_report_with_conversions_and_no_spend_says_why(read):
     assert "conversion action" in said(read("Campaign,Cost,Conversions\nA,0,2\nB,0,1"))
 
@@ -113,7 +122,8 @@ def test_a_roas_gives_the_value_where_no_column_does(read, header, cell):
 
 def test_a_stated_value_comes_before_a_roas_and_a_target_is_no_roas(read):
     assert read("Campaign,Cost,Purchases,ROAS,Revenue\nA,12,4,2.6,31").value == 31 * ONE
-    assert read("Campaign,Cost,Purchases,Target ROAS\nA,12,4,2.5").value is None
+    for header in "Target ROAS", "ROAS (target)", "Conv. value / Cost (Platform Comparable)":
+        assert read(f"Campaign,Cost,Purchases,{header}\nA,12,4,2.5").value is None
 
 
 def test_a_roas_that_may_be_in_percent_is_left_out_unless_named(read):
