@@ -1,6 +1,7 @@
 """One option's books."""
 
 from datetime import date
+from itertools import pairwise
 from typing import assert_never
 
 from msgspec import Struct, field
@@ -45,7 +46,7 @@ class OptionCalendar(Struct, omit_defaults=True):
     since the plan was made and since it was last stopped. `read_through` is the latest day that
     its channel has given figures for.
 
-    `midnights` has its `authorized_total` at the last few. A report of exactly such a total comes
+    `midnights` has its `authorized_total` at the last few. A report of about such a total comes
     from a channel that spends everything and tells of it late, and shows by how many days.
     """
 
@@ -69,11 +70,19 @@ class OptionCalendar(Struct, omit_defaults=True):
         marks = [0, *self.midnights]
         return marks[-1] - marks[max(0, len(marks) - 1 - self.days_late)]
 
+    @property
+    def slack(self) -> Micros:
+        """How far a channel that spends all it is given may still be from the exact total."""
+        marks = [0, *self.midnights][-_MOST_DAYS_LATE - 1 :]
+        return max((b - a for a, b in pairwise(marks)), default=0) // 12
+
     def note_lateness(self, spent: Micros) -> None:
-        if self.midnights and spent > self.midnights[-1]:
+        recent, slack = self.midnights[-_MOST_DAYS_LATE:], self.slack
+        matches = [n for n, mark in enumerate(recent) if mark and abs(mark - spent) <= slack]
+        if matches:
+            self.days_late = len(recent) - matches[0]
+        elif recent and spent > recent[-1]:
             self.days_late = 1
-        elif spent in (recent := self.midnights[-_MOST_DAYS_LATE:]):
-            self.days_late = len(recent) - recent.index(spent)
 
 
 class Option(Struct, omit_defaults=True):

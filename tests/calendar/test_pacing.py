@@ -341,14 +341,14 @@ def test_increments_that_a_stop_overtook_do_not_end_it():
     assert len(outbox.pending(campaign, campaign.option(first.option))) == 2
 
 
-@pytest.mark.parametrize("late", [2, 3])
-def test_a_channel_that_reports_days_late_is_not_taken_for_one_that_cannot_spend(late):
+@pytest.mark.parametrize(("late", "short"), [(2, "0"), (2, "0.40"), (3, "0.40")])
+def test_a_channel_that_reports_days_late_is_not_taken_for_one_that_cannot_spend(late, short):
     account, totals = Account(), []
     for day in range(31):
         account.tick()
         totals.append(dict(account.authorized))
         for name, total in totals[day - late].items() if day >= late else ():
-            account.engine.report(name, total, account.now + 6 * HOUR)
+            account.engine.report(name, total - Decimal(short), account.now + 6 * HOUR)
         account.now += DAY
     assert all(95 < day < 120 for day in account.daily()[7:])
     assert account.total() == 3100

@@ -67,5 +67,5 @@ def _is_behind(state: State, option: Option) -> bool:
     own, last = option.calendar, state.plan.options.get(option.name) if state.plan else None
     if own is None or last is None or option.terms.paces_itself or option.stop_confirmed:
         return False
-    carried, slack = min(own.carried, option.unspent), max(own.given, last.budget) // 20
+    carried, slack = min(own.carried, option.unspent), max(own.slack, last.budget // 20)
     return carried > max(own.given, own.unreported) + slack and state.terms.plans_options

@@ -132,9 +132,9 @@ class DailyResults(Struct, omit_defaults=True):
         own = self.of(option)
         # A channel that gives dates has a row for every day that it has read, spend or no spend.
         unspent = {} if own.dated else {day: DayTotals(day, 0, 0) for day in own.budgets}
-        if option.calendar and option.calendar.unreported >= option.unspent > 0:
+        if (books := option.calendar) and 0 < option.unspent <= books.unreported + books.slack:
             # The latest days of a channel that reports late are unknown, not unspent.
-            known = today - option.calendar.days_late * dates.ONE_DAY
+            known = today - books.days_late * dates.ONE_DAY
             unspent = {day: each for day, each in unspent.items() if day < known}
         for each in (unspent | own.days).values():
             # Before the campaign, no count means that nobody was counting, not that none came.

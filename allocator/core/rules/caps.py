@@ -67,7 +67,8 @@ def _most_unspent(state: State, option: Option) -> Micros:
     today = pacing.planned(state, option)
     if today is None:
         today = state.plan.pace if state.plan else state.budget
-    return today + max(today, option.calendar.given, option.calendar.unreported)
+    own = option.calendar
+    return today + max(today, own.given, own.unreported + own.slack)
 
 
 def _unspent_room(state: State, option: Option) -> Micros | None:
