@@ -72,3 +72,21 @@ def test_a_limit_gives_a_new_campaign_time_to_convert_but_not_for_ever():
 def test_dead_tracking_does_not_raise_spending_toward_a_target():
     dead = changed(DAYS, range(4), conversions=0)
     assert total(plan_day(request({"a": dead, "b": dead}, 400, target=500))) == approx(200)
+
+
+def test_one_dear_day_leaves_a_trial_budget_and_a_hopeless_limit_leaves_none():
+    one_day = {"a": history(days=1), "b": history(days=1)}
+    assert total(plan_day(request(one_day, max_cpa=3, spent=200, conversions=20))) >= 10
+    plan = plan_day(request(one_day, max_cpa=0.1, spent=200, conversions=20))
+    assert total(plan) == 0
+    assert "the CPA limit holds" in plan.options["a"].reason
+
+
+def test_spending_far_above_what_a_target_needs_is_cut_at_once():
+    one_day = {"a": history(days=1), "b": history(days=1)}
+    assert total(plan_day(request(one_day, target=80, spent=200, conversions=20))) < 40
+
+
+def test_a_campaign_that_was_held_at_nothing_can_start_again():
+    plan = plan_day(request({"a": OptionRequest(DAYS, 0), "b": OptionRequest(DAYS, 0)}, 200))
+    assert total(plan) == approx(200)

@@ -131,13 +131,23 @@ def test_weak_weekdays_give_money_to_strong_ones_and_the_last_day_takes_the_rest
     asked = request({"a": mondays_weak, "b": mondays_weak})
     plan = plan_day(asked)
     assert 170 < sum(budgets(plan).values()) < 195
-    assert plan.notes[0].startswith("Mondays have converted worse")
+    assert plan.pace_reason.startswith("Mondays have converted worse") and not plan.notes
     for even in (
         replace(asked, days_left=1, money_left=200, most_money=200),
         replace(asked, most_money=200),
         replace(asked, weekdays=[0]),
     ):
         assert sum(budgets(plan_day(even)).values()) == approx(200)
+
+
+def test_luck_is_seldom_taken_for_a_weekday():
+    asked = [request({"a": history(seed=seed, days=60)}) for seed in range(40)]
+    assert sum(plan_day(each).pace_reason is not None for each in asked) <= 3
+
+
+def test_a_minimum_that_was_cut_is_not_called_met():
+    options = {name: OptionRequest(history(), 50, least=50) for name in "abc"}
+    assert "does not cover" in plan_day(request(options, 100)).options["a"].reason
 
 
 @pytest.mark.filterwarnings("error")

@@ -18,6 +18,7 @@ _BLOCK_DAYS = 128
 
 _WEEKDAY_SPREADS = np.array([0.02, 0.08, 0.2, 0.6])
 _WEEKDAY_ODDS = np.array([0.35, 0.5, 0.13, 0.02])
+_WEEKDAY_CHI_SQUARE = 12.6  # which seven like weekdays pass once in twenty times
 
 # A slow swing and a quick one: the days that each is averaged over, and what a day leaves of it.
 _SWING_DAYS = (10.0, 2.0)
@@ -92,11 +93,14 @@ def rough_response(ordinals: Array, counts: Array, u: Array, heard: Array) -> tu
     return float(elasticity), weights.sum(axis=1) @ _CARRIES
 
 
-def weekday_effects(ordinals: Array, counts: Array, expected: Array) -> Array:
-    """The rate on each weekday from Monday, drawn toward 1 as far as luck could explain it."""
+def weekday_effects(ordinals: Array, counts: Array, expected: Array) -> tuple[Array, bool]:
+    """The rate on each weekday from Monday, and whether they differ by more than luck.
+
+    They are drawn toward 1 as far as luck could explain them.
+    """
     seen, due = counts.sum(axis=1), expected.sum(axis=1)
     if len(seen) < _LEAST_DAYS or not seen.any():
-        return np.ones(7)
+        return np.ones(7), False
     # Held against the days around it, so that a trend is not taken for a weekday's doing.
     near = _Neighbours(ordinals, 4.0)
     due = due * (near.around(seen) + 1) / (near.around(due) + 1) + 1e-9
@@ -113,7 +117,8 @@ def weekday_effects(ordinals: Array, counts: Array, expected: Array) -> Array:
     odds = _WEEKDAY_ODDS * np.exp(score - score.max())
     pull = 1 / np.square(_WEEKDAY_SPREADS)[:, None]
     effects: Array = odds @ ((got + pull) / (owed + pull))
-    return effects / float(effects.mean())
+    differ = (np.square(got - owed) / owed).sum() > _WEEKDAY_CHI_SQUARE
+    return effects / float(effects.mean()), bool(differ)
 
 
 def swings(ordinals: Array, counts: Array, expected: Array, today: int) -> tuple[Array, Swing]:

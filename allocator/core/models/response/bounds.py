@@ -76,7 +76,10 @@ def find_bounds(request: PlanRequest, start: Array, money: float, *, at_once: bo
     least = np.array([max(min(each.least, each.most), 0.0) for each in options])
     if least.sum() > request.money:
         least = least * request.money / least.sum()
-    if all(each.previous is None for each in options):
+    if not start.any():
+        # No budget can be moved by a share of nothing.
+        start = rescale(np.ones(len(start)), least, most, money)
+    elif all(each.previous is None for each in options):
         start = rescale(start, least, most, money)
     # A campaign that is far below its money climbs by shares of what it really spends.
     spending = np.clip(start.sum() * (1 + request.max_change), money / 4, money)

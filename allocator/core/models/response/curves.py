@@ -66,6 +66,7 @@ class Curves:
     order_value_variance: Array
     has_value: bool
     weekdays: Array
+    weekdays_differ: bool
     pending_exposure: Array
     posterior: Posterior
     swing: Swing
@@ -100,6 +101,10 @@ class Curves:
         """As `expected_ranges`, for the sum over options."""
         drawn = self._draws.expected(spend, objective).sum(axis=1, keepdims=True)
         return _ranges(self.expected(spend, objective).sum(keepdims=True), drawn)[0]
+
+    def hopeful_marginal(self, spend: ArrayLike) -> Array:
+        """The upper end of the interval for `marginal` conversions."""
+        return np.asarray(np.quantile(self._draws.marginal(spend), 0.9, axis=0))
 
     def marginal_costs(self, spend: ArrayLike) -> list[Range | None]:
         """What each option's next conversion would cost, or None where nothing tells."""
@@ -197,6 +202,7 @@ def fit_curves(
         order_value_variance=variance,
         has_value=values is not None,
         weekdays=seen.weekdays,
+        weekdays_differ=seen.weekdays_differ,
         swing=seen.swing,
         carry=seen.carry,
         pending_exposure=seen.pending,

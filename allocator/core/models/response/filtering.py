@@ -34,7 +34,7 @@ _GROUP = 50  # options at a time, so that the arrays stay in the processor's cac
 
 
 @dataclass(frozen=True, slots=True)
-class State:
+class FilterState:
     """What is believed of the log rate on one day."""
 
     level: Array
@@ -43,15 +43,15 @@ class State:
     covariance: Array
     wander_variance: Array
 
-    def after(self, days: float) -> "State":
+    def after(self, days: float) -> "FilterState":
         kept = PERSISTENCE**days
         variance = WANDER + kept**2 * (self.wander_variance - WANDER)
-        return State(
+        return FilterState(
             self.level, kept * self.wander, self.level_variance, kept * self.covariance, variance
         )
 
-    def of(self, option: int) -> "State":
-        return State(*(getattr(self, each.name)[..., [option]] for each in fields(self)))
+    def of(self, option: int) -> "FilterState":
+        return FilterState(*(getattr(self, each.name)[..., [option]] for each in fields(self)))
 
     @property
     def mean(self) -> Array:
@@ -62,17 +62,17 @@ class State:
         return self.level_variance + 2 * self.covariance + self.wander_variance
 
 
-def run_filter(seen: Observations, start: Array, today: int) -> tuple[State, Array]:
+def run_filter(seen: Observations, start: Array, today: int) -> tuple[FilterState, Array]:
     """Today's state, and the log likelihood of each run. `start` is each option's likely level."""
     gaps = np.diff(seen.ordinals, append=today).tolist()
     groups = [slice(first, first + _GROUP) for first in range(0, len(start), _GROUP)]
     parts = [_run(seen.counts[:, own], seen.exposure[:, own], start[own], gaps) for own in groups]
     *moments, score = (np.concatenate(each, -1, dtype=float) for each in zip(*parts, strict=True))
-    return State(*moments), score
+    return FilterState(*moments), score
 
 
 def _run(seen: Array, given: Array, start: Array, gaps: list[float]) -> tuple[np.ndarray, ...]:
-    """The fields of `State`, and then the log likelihood."""
+    """The fields of `FilterState`, and then the log likelihood."""
     days, options, shapes = given.shape
     kinds = (len(SPEED), options)
     daily = seen.sum(axis=0) / np.maximum((seen > 0).sum(axis=0), 1)

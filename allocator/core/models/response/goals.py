@@ -27,11 +27,15 @@ _TARGET_MARGIN, _LIMIT_MARGIN = 1.3, 0.8
 _HEADROOM = (0.015, 0.06)
 # Spend that should have bought this many conversions is enough to judge by, even if it did not.
 _ENOUGH = 5
+_MOST_WASTE = 0.1  # of a target's cost, for the sake of coming down gradually
+# A curve is unsure far below the spend that it was learned at, and no spend would teach nothing.
+# So this share of the day's money goes on while the first unit might return this share of a limit.
+_TRIAL, _PLAUSIBLE = 0.05, 0.5
 _Z80 = 1.2816
 
 
 class Spending(NamedTuple):
-    """`urgent` says that a limit would be broken by coming down gradually."""
+    """`urgent` says that coming down gradually would break a limit, or overpay for a target."""
 
     money: float
     notes: tuple[str, ...] = ()
@@ -42,7 +46,8 @@ class Spending(NamedTuple):
 class _Outlook:
     """What each of several daily amounts would bring in a day, and what the period has so far.
 
-    That includes the conversions that are `pending`.
+    That includes the conversions that are `pending`. The `hopeful` figures are what the first unit
+    of money might return in the best option.
     """
 
     money: Array
@@ -51,6 +56,8 @@ class _Outlook:
     conversions_so_far: float
     value_so_far: float
     pending: float
+    hopeful_conversions: float
+    hopeful_value: float
 
 
 def choose_spending(
@@ -76,6 +83,7 @@ def choose_spending(
     money = floor + (request.money - floor) * _LEVELS
     expected = curves.expected([splits.of(each) for each in money])
     pending = _pending(request, curves)
+    hopeful = curves.hopeful_marginal(0 * bounds.least) * (bounds.most > 0)
     outlook = _Outlook(
         money,
         expected.sum(axis=1),
@@ -83,6 +91,8 @@ def choose_spending(
         request.conversions + pending.sum(),
         request.value + float(pending @ curves.order_value),
         float(pending.sum()),
+        float(hopeful.max()),
+        float((hopeful * curves.order_value).max()),
     )
     answers = [goal(request, outlook, float(bounds.low.sum())) for goal in goals]
     chosen = min(answers, key=lambda each: each.money)
@@ -132,7 +142,16 @@ def _for_target(request: PlanRequest, outlook: _Outlook, gradual: float) -> Spen
         f"The target of {target:,.10g} should be reached with about {amount(money, request.unit)} "
         f"a day, of the {amount(request.money, request.unit)} that the budget allows."
     )
-    return Spending(money, (note,))
+    descent = np.maximum(_descent(request, gradual), money)
+    bought = np.interp(descent, outlook.money, outlook.conversions)
+    cost = np.interp(needed * request.days_left, [0, *bought.cumsum()], [0, *descent.cumsum()])
+    least = request.spent + money * request.days_left
+    return Spending(money, (note,), request.spent + cost > (1 + _MOST_WASTE) * least)
+
+
+def _descent(request: PlanRequest, gradual: float) -> Array:
+    """The days' money, if it came down from today's least as fast as `max_change` allows."""
+    return gradual * (1 - request.max_change) ** np.arange(request.days_left, dtype=float)
 
 
 def _short_of_target(request: PlanRequest, outlook: _Outlook, money: float) -> tuple[str, ...]:
@@ -150,7 +169,8 @@ def _short_of_target(request: PlanRequest, outlook: _Outlook, money: float) -> t
 def _for_max_cpa(request: PlanRequest, outlook: _Outlook, gradual: float) -> Spending:
     limit = request.max_cpa or inf
     so_far, daily = outlook.conversions_so_far, outlook.conversions
-    money, holds, urgent = _within(request, outlook, so_far * limit, daily * limit, gradual)
+    hope = outlook.hopeful_conversions * limit
+    money, holds, urgent = _within(request, outlook, so_far * limit, daily * limit, hope, gradual)
     name = f"CPA limit of {amount(limit, request.unit)}"
     if holds:
         return _held_back(request, money, name, urgent)
@@ -166,7 +186,8 @@ def _for_max_cpa(request: PlanRequest, outlook: _Outlook, gradual: float) -> Spe
 def _for_min_roas(request: PlanRequest, outlook: _Outlook, gradual: float) -> Spending:
     limit = request.min_roas or 1e-9
     so_far, daily = outlook.value_so_far, outlook.value
-    money, holds, urgent = _within(request, outlook, so_far / limit, daily / limit, gradual)
+    hope = outlook.hopeful_value / limit
+    money, holds, urgent = _within(request, outlook, so_far / limit, daily / limit, hope, gradual)
     name = f"least ROAS of {limit:.10g}"
     if holds:
         return _held_back(request, money, name, urgent)
@@ -177,11 +198,17 @@ def _for_min_roas(request: PlanRequest, outlook: _Outlook, gradual: float) -> Sp
 
 
 def _within(
-    request: PlanRequest, outlook: _Outlook, earned: float, earns: Array, gradual: float
+    request: PlanRequest,
+    outlook: _Outlook,
+    earned: float,
+    earns: Array,
+    hope: float,
+    gradual: float,
 ) -> tuple[float, bool, bool]:
     """The most to spend a day, whether the limit then holds, and whether to come down at once.
 
     Results *earn* the spend that the limit allows for them, and it holds while they cover it.
+    `hope` is the most that the first unit of money might earn.
     """
     days, gains = request.days_left, earns - outlook.money
     slack = earned - request.spent + days * gains
@@ -196,7 +223,9 @@ def _within(
     if (fits := np.flatnonzero(safe[best:] >= 0)).size:
         last = best + fits[-1]
         money = float(np.interp(0, -safe[last : last + 2], outlook.money[last : last + 2]))
-    descent = np.maximum(gradual * (1 - request.max_change) ** np.arange(days), outlook.money[best])
+    if hope >= _PLAUSIBLE and (slack[best] < 0 or not money):
+        money = max(money, _TRIAL * request.money)
+    descent = np.maximum(_descent(request, gradual), outlook.money[best])
     slack_if_gradual = earned - request.spent + np.interp(descent, outlook.money, gains).sum()
     return money, bool(slack[best] >= 0), money < gradual and slack_if_gradual < 0
 
@@ -215,7 +244,7 @@ def _cannot_hold(
     request: PlanRequest, money: float, limit: str, ending: str, urgent: bool
 ) -> Spending:
     note = (
-        f"The {limit} looks out of reach: {ending}. Spending {amount(money, request.unit)} a day "
-        "comes closest."
+        f"The {limit} looks out of reach: {ending}. "
+        f"Spending is held to {amount(money, request.unit)} a day."
     )
     return Spending(money, (note,), urgent)

@@ -93,10 +93,12 @@ class DayPlan:
     """`notes` say which setting holds spending back or cannot be met, and by how much.
 
     `tracking` says why the latest counts cannot be believed, if they cannot. `conversions` is what
-    the rest of the period should bring, those on their way included.
+    the rest of the period should bring, those on their way included. `pace_reason` says why the
+    day gets more or less than an even share when nothing is amiss.
     """
 
     options: Mapping[str, OptionPlan]
     notes: Sequence[str] = field(default_factory=tuple)
     tracking: str | None = None
     conversions: Range | None = None
+    pace_reason: str | None = None

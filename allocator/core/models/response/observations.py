@@ -32,6 +32,7 @@ class Observations:
     exposure: Array
     pending: Array
     weekdays: Array
+    weekdays_differ: bool
     swing: account.Swing
     carry: Array
 
@@ -68,7 +69,7 @@ def observe(
         exposure += _spread_forward(heights * blurred[..., None], ordinals, delay)
     counts = np.where(exposure[..., 0] > 0, counts, 0.0)
     rough = account.scaled(exposure[..., -1], counts)
-    weekdays = account.weekday_effects(ordinals, counts, rough)
+    weekdays, differ = account.weekday_effects(ordinals, counts, rough)
     common = weekdays[(ordinals.astype(int) - 1) % 7]
     swings, swing = account.swings(ordinals, counts, rough * common[:, None], today.toordinal())
     common *= np.exp(swings)
@@ -76,7 +77,7 @@ def observe(
     pending = np.einsum("tks,tk->ks", heights[..., :-1], (1 - heard) * (waited >= since))
     exposure = exposure[..., :-1] * common[:, None, None]
     return Observations(
-        ordinals, spend, counts, value, usual, exposure, pending, weekdays, swing, carry
+        ordinals, spend, counts, value, usual, exposure, pending, weekdays, differ, swing, carry
     )
 
 

@@ -44,20 +44,22 @@ def plan_day(request: PlanRequest) -> DayPlan:
         held = "there are no conversions to go by yet"
 
     spending, bounds = _spending(request, curves, start, objective, tracking.problem is not None)
-    if not (held or spending.notes) and spending.money == request.money:
-        spending = for_weekday(request, curves, bounds)
-    budgets = _split(curves, bounds, spending.money, objective, held is not None)
+    money, pace_reason = spending.money, None
+    if not (held or spending.notes) and money == request.money:
+        money, pace_reason = for_weekday(request, curves, bounds)
+    budgets = _split(curves, bounds, money, objective, held is not None)
+    returns = curves.marginal(bounds.start, objective)
     decision = Decision(
-        request, bounds, budgets, curves.marginal(bounds.start, objective), objective, held
+        request, bounds, budgets, returns, objective, held, spending.money < request.money
     )
     costs = curves.marginal_costs(budgets)
     options = {
         name: OptionPlan(float(budgets[n]), decision.reason(n, name), costs[n])
         for n, name in enumerate(days)
     }
-    notes = [*spending.notes, *_notes(request, curves, bounds, spending.money)]
+    notes = [*spending.notes, *_notes(request, curves, bounds, money)]
     to_come = None if tracking.problem else conversions_to_come(request, curves, budgets)
-    return DayPlan(options, tuple(notes), tracking.problem, to_come)
+    return DayPlan(options, tuple(notes), tracking.problem, to_come, pace_reason)
 
 
 def _spending(
@@ -81,9 +83,9 @@ def _split(curves: Curves, bounds: Bounds, money: float, objective: Objective, h
     low, high = bounds.low, np.clip(bounds.deliverable, bounds.low, bounds.high)
     if high.sum() < money:
         low, high = high, bounds.high
-    if held:
-        return rescale(bounds.start, low, high, money)
     present = rescale(bounds.start, low, high, money)
+    if held:
+        return present
     return Splits(curves, low, high, objective, present, _FRICTION).of(money)
 
 

@@ -12,7 +12,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from allocator.core.models.response.filtering import LEVEL_VARIANCE, NOISINESS, SPEED, State
+from allocator.core.models.response.filtering import LEVEL_VARIANCE, NOISINESS, SPEED, FilterState
 from allocator.core.models.response.shapes import ELASTICITY, FAMILY, Array
 
 
@@ -85,12 +85,12 @@ class Posterior:
     """
 
     weights: Array
-    state: State
+    state: FilterState
     prior_odds: Array
     shapes_given: Array
 
 
-def pool(state: State, score: Array, start: Array, log_usual: Array) -> Posterior:
+def pool(state: FilterState, score: Array, start: Array, log_usual: Array) -> Posterior:
     """`start` is the level that the filter began from, and `log_usual` the log of usual spend."""
     # What the days alone say of each level, as a Gaussian factor about `start`.
     moved = state.level - start
@@ -118,7 +118,7 @@ def pool(state: State, score: Array, start: Array, log_usual: Array) -> Posterio
     spread = (share * (variance + np.square(level - mean))).sum(axis=0)
     # The wander is known relative to the level, so it follows the level's correction.
     slope = state.covariance / state.level_variance
-    pooled = State(
+    pooled = FilterState(
         start + mean,
         state.wander + slope * (mean - moved),
         spread,

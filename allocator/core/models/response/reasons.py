@@ -17,7 +17,10 @@ def amount(money: float, unit: str) -> str:
 
 @dataclass(frozen=True, slots=True)
 class Decision:
-    """`returns` are the marginal ones before today's move. `held` says why they went unused."""
+    """`returns` are the marginal ones before today's move. `held` says why they went unused.
+
+    `limited` says that a target or a limit on cost holds the day's money back.
+    """
 
     request: PlanRequest
     bounds: Bounds
@@ -25,6 +28,7 @@ class Decision:
     returns: Array
     objective: Objective
     held: str | None
+    limited: bool
 
     def reason(self, n: int, name: str) -> str:
         option, budget = self.request.options[name], float(self.budgets[n])
@@ -59,11 +63,17 @@ class Decision:
         at_least = option.least > 0 and budget <= option.least * (1 + 1e-6)
         if at_most and way <= 0:
             return "it is at its cap"
+        if budget < option.least * (1 - _UNMOVED):
+            return "the day's money does not cover all the daily minimums"
         if at_least and way >= 0:
             return "it is at its daily minimum"
         if way <= 0 and before > bounds.deliverable[n]:
             return "it has not been spending all that it was given"
         paced = f"the campaign has {'more' if way > 0 else 'less'} to spend today"
+        if self.limited and (way < 0 or not self.budgets.any()):
+            paced = f"{self._goal()} holds the campaign's spending back"
+        if self.limited and not self.budgets.any():
+            return paced
         if self.held:
             return paced if way else self.held
         own, others = float(self.returns[n]), self._elsewhere(n)
@@ -75,7 +85,8 @@ class Decision:
                 return "the other budgets have no room to trade with it today"
             return "moving money to or from it would gain next to nothing"
         if lead * way < _MARKED:
-            if (self.budgets.sum() - self._before_total()) * way > _UNMOVED * self.budgets.sum():
+            overall = self.budgets.sum() / (self._before_total() or 1e-9) - 1
+            if overall * way * before > abs(budget - before) / 2:
                 return paced
             if way > 0:
                 return "it is the best place left for money that others gave up"
@@ -87,6 +98,12 @@ class Decision:
         if budget and abs(budget - edge) <= 1e-6 * edge:
             return f"{why}, and this is as far as a budget may move in a day"
         return why
+
+    def _goal(self) -> str:
+        request = self.request
+        goals = {"target": request.target, "CPA limit": request.max_cpa}
+        goals["least ROAS"] = request.min_roas
+        return "the " + " or ".join(name for name, goal in goals.items() if goal is not None)
 
     def _before_total(self) -> float:
         options = self.request.options.values()

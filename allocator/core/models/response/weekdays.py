@@ -8,17 +8,15 @@ import numpy as np
 
 from allocator.core.models.response.bounds import Bounds
 from allocator.core.models.response.curves import Curves
-from allocator.core.models.response.goals import Spending
 from allocator.core.models.response.inputs import PlanRequest
 
 _NAMES = ("Monday", "Tuesday", "Wednesday", "Thursday", "Friday", "Saturday", "Sunday")
 _POWER = 1.5
 _MOST_SHIFT = 0.07
-_LEAST_SPREAD = 0.05  # between the best weekday and the worst, below which the pace stays even
 
 
-def for_weekday(request: PlanRequest, curves: Curves, bounds: Bounds) -> Spending:
-    """Today's money. The days that are left still add up to the money that is left."""
+def for_weekday(request: PlanRequest, curves: Curves, bounds: Bounds) -> tuple[float, str | None]:
+    """Today's money, and why it is not an even share. The days still add up to what is left."""
     money, today = request.money, request.today.weekday()
     limit = min(_MOST_SHIFT, request.max_change * 0.35)
     week = [day % 7 for day in range(today, today + 7) if day % 7 in (today, *request.weekdays)]
@@ -29,16 +27,16 @@ def for_weekday(request: PlanRequest, curves: Curves, bounds: Bounds) -> Spendin
     room = min(request.most_money, np.minimum(bounds.most, bounds.deliverable).sum())
     is_even = abs(money * request.days_left - request.money_left) <= 0.01 * request.money_left
     fits = bounds.least.sum() <= amounts.min() and amounts.max() <= room
-    if np.ptp(effects) < _LEAST_SPREAD or not (is_even and fits):
-        return Spending(money)
+    if not (curves.weekdays_differ and is_even and fits):
+        return money, None
     if not bounds.low.sum() <= money <= bounds.high.sum():
-        return Spending(money)
+        return money, None
     shifted = float(np.clip(amounts[0], bounds.low.sum(), bounds.high.sum()))
     if abs(shifted - money) <= 0.005 * money:
-        return Spending(money)
+        return money, None
     how, more = ("better", "more") if shifted > money else ("worse", "less")
-    note = (
+    reason = (
         f"{_NAMES[today]}s have converted {how} than the other days that are left, so today gets "
         f"{abs(shifted / money - 1):.0%} {more} than an even share."
     )
-    return Spending(shifted, (note,))
+    return shifted, reason
