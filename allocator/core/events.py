@@ -195,6 +195,7 @@ class Planned(_Event, frozen=True, tag="planned"):
     tracking: str | None = None
     conversions: Estimate | None = None
     goal: str = ""
+    pace_reason: str | None = None
 
 
 class Approved(_Event, frozen=True, tag="approved"):

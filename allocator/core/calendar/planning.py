@@ -184,6 +184,7 @@ def conclude(state: State, draft: Draft, answer: DayPlan, now: float) -> events.
         tracking=answer.tracking,
         conversions=_estimate(answer.conversions),
         goal=level.goal(state),
+        pace_reason=earlier.pace_reason if earlier and draft.kept else answer.pace_reason,
     )
 
 

@@ -14,8 +14,6 @@ from allocator.core.state import State
 from allocator.core.terms import Calendar
 from allocator.service.views import figures
 
-_WEEKDAY_SHIFT = 0.08
-
 
 class Pacing(BaseModel):
     """Every figure is the present period's or, if `today` is past its end, the last one's."""
@@ -61,6 +59,7 @@ class Plan(BaseModel):
         description="What was expected, when it was made, from then to the period's end."
     )
     notes: list[str] = Field(description="Which limit holds spending back, and by how much.")
+    pace_reason: str | None = Field(description="Why today has more or less than an even share.")
 
 
 def pacing_of(state: State, now: float) -> Pacing | None:
@@ -107,6 +106,7 @@ def plan_of(state: State, now: float) -> Plan | None:
         changes=_changes(state, plan, shadow),
         conversions=_counts(plan.conversions if goes_on else None),
         notes=list(plan.notes if goes_on else ()),
+        pace_reason=plan.pace_reason,
     )
 
 
@@ -198,11 +198,7 @@ def _to_come(state: State, plan: events.Planned, calendar: Calendar, days_left: 
 
 def _usual_day(state: State, plan: events.Planned) -> Micros:
     """The plan's sum, less any shift between weekdays, which the other days make up for."""
-    planned, terms = sum(each.budget for each in plan.options.values()), state.terms
-    caps = [option.daily_cap for option in terms.options.values()]
-    is_capped = None not in caps and sum(filter(None, caps)) < plan.money
-    is_near = abs(planned - plan.money) <= _WEEKDAY_SHIFT * plan.money
-    return plan.money if is_near and not (is_capped or has_goal(state)) else planned
+    return plan.money if plan.pace_reason else sum(each.budget for each in plan.options.values())
 
 
 def _counts(estimate: events.Estimate | None) -> figures.NumberRange | None:

@@ -40,9 +40,6 @@ function moveOf({ budget, previous_budget, proposed_budget }) {
   return { text: `${arrow} from ${money(previous_budget)}`, way };
 }
 
-/** Every other note of a plan is about a limit, and so is a warning. */
-export const isRoutine = (note) => note.endsWith("than an even share.");
-
 export const clearBudgets = () => table.clear();
 
 export function showBudgets(status, options) {
@@ -52,7 +49,7 @@ export function showBudgets(status, options) {
     title: plan?.shadow ? "What it would set today" : "Today's budgets",
     about: [
       explain(status),
-      ...(plan?.notes.filter(isRoutine) ?? []),
+      plan?.pace_reason,
       active && plan?.scaled && SCALED,
     ]
       .filter(Boolean)

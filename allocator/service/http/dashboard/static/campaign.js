@@ -1,7 +1,7 @@
 // One campaign: its state and its buttons, and the parts that its kind calls for.
 
 import { archive, exclude, pauseOrResume, restore } from "./actions.js";
-import { clearBudgets, isRoutine, showBudgets } from "./budgets.js";
+import { clearBudgets, showBudgets } from "./budgets.js";
 import { clearCosts, setUnit } from "./costs.js";
 import { clearCurves, followCurves } from "./curves.js";
 import { chosenRange, clearDays, followDays } from "./days.js";
@@ -60,7 +60,7 @@ function showState(status, options) {
   const foreign = Object.entries(other_values).map(([code, sum]) => `${money(sum)} ${code}`);
   const warnings = [
     ...(forecast?.warnings ?? []),
-    ...((isActive(status) && plan?.notes.filter((note) => !isRoutine(note))) || []),
+    ...((isActive(status) && plan?.notes) || []),
     stuck > 0 &&
       isActive(status) &&
       !reason &&
