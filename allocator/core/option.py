@@ -47,7 +47,8 @@ class OptionCalendar(Struct, omit_defaults=True):
     its channel has given figures for.
 
     `midnights` has its `authorized_total` at the last few. A report of about such a total comes
-    from a channel that spends everything and tells of it late, and shows by how many days.
+    from a channel that spends everything and tells of it late, and shows by how many days. One
+    that `is_prompt` has told of a day's money on that day, and has not missed a day since.
     """
 
     joined_at: float
@@ -58,6 +59,8 @@ class OptionCalendar(Struct, omit_defaults=True):
     carried: Micros = 0
     midnights: list[Micros] = field(default_factory=list)
     days_late: int = 1
+    is_prompt: bool = False
+    heard_today: bool = False
     informed: bool = False
     funded_at: float | None = None
     latest: events.Authorized | None = None
@@ -77,12 +80,12 @@ class OptionCalendar(Struct, omit_defaults=True):
         return max((b - a for a, b in pairwise(marks)), default=0) // 12
 
     def note_lateness(self, spent: Micros) -> None:
-        recent, slack = self.midnights[-_MOST_DAYS_LATE:], self.slack
-        matches = [n for n, mark in enumerate(recent) if mark and abs(mark - spent) <= slack]
-        if matches:
-            self.days_late = len(recent) - matches[0]
-        elif recent and spent > recent[-1]:
-            self.days_late = 1
+        recent, slack, self.heard_today = self.midnights[-_MOST_DAYS_LATE:], self.slack, True
+        if not recent or spent > recent[-1] + slack:
+            self.days_late, self.is_prompt = 1, True
+        elif not self.is_prompt:
+            matches = [n for n, mark in enumerate(recent) if mark and abs(mark - spent) <= slack]
+            self.days_late = len(recent) - matches[0] if matches else self.days_late
 
 
 class Option(Struct, omit_defaults=True):
@@ -217,6 +220,9 @@ class Option(Struct, omit_defaults=True):
             self.day_base += min(self.unspent, calendar.unreported)
         if was_planned:
             calendar.given = given
+        if given and not calendar.heard_today:
+            calendar.is_prompt = False
+        calendar.heard_today = False
         calendar.carried, calendar.authorized_before_today = self.unspent, self.authorized_total
 
     def start_period(self, key: date, *, fresh: bool) -> None:

@@ -406,3 +406,15 @@ def test_minimums_over_the_budget_are_cut_alike_and_told(policy):
     account = Account(policy=policy, options={name: {"daily_min": "50"} for name in "abcd"})
     assert account.tick() == dict.fromkeys("abcd", 25)
     assert "100.00 USD more than" in account.status()["plan"]["notes"][0]
+
+
+def test_a_prompt_channel_that_spends_half_is_not_taken_for_a_late_one():
+    account = Account()
+    account.capacity = {"a": 25, "b": 25}
+    account.days(3)
+    account.tick()
+    assert "is still unspent" in account.status()["plan"]["notes"][0]
+    account.days(9)
+    account.capacity = {}
+    account.days(19)
+    assert account.spent.total() == 3100

@@ -38,8 +38,10 @@ def bounds(state: State, option: Option, recent_spend: Sequence[Micros]) -> DayL
         return DayLimits(last, last, unread)
     limits = [terms.daily_cap, pacing.cap_left_this_morning(option)]
     held, capacity = None, None
-    if _is_behind(state, option):
-        limits.append(max(0, max(recent_spend, default=0) - option.unspent // _DAYS_TO_DRAIN))
+    if is_behind(state, option):
+        step = state.terms.calendar.step if state.terms.calendar else 1
+        drained = max(recent_spend, default=0) - option.unspent // _DAYS_TO_DRAIN
+        limits.append(max(0, drained) // step * step)
         holding = f"{format_money(option.unspent)} {state.terms.unit}"
         held = f"Its channel spends less than it is given, and still holds {holding}."
         # A channel that spent nothing at all was down, which says nothing of what it can spend.
@@ -62,7 +64,7 @@ def _stopped(state: State, option: Option) -> str | None:
     return None
 
 
-def _is_behind(state: State, option: Option) -> bool:
+def is_behind(state: State, option: Option) -> bool:
     """Whether its channel holds money from earlier days that no late report explains."""
     own, last = option.calendar, state.plan.options.get(option.name) if state.plan else None
     if own is None or last is None or option.terms.paces_itself or option.stop_confirmed:

@@ -3,6 +3,7 @@
 from collections.abc import Iterator
 
 from allocator.core.calendar import dates, level, pacing
+from allocator.core.calendar.bounds import is_behind
 from allocator.core.money import Micros, format_money
 from allocator.core.state import State
 
@@ -14,6 +15,10 @@ def notes(state: State, left: Micros, days_left: int, most: Micros) -> Iterator[
     """`left` is what the period has, and `most` what today may be given."""
     yield from _shortfall(state, left, days_left, most)
     yield from _missed_ticks(state)
+    if behind := [option for option in state.options.values() if is_behind(state, option)]:
+        who = behind[0].name if len(behind) == 1 else f"{len(behind)} options"
+        held = _money(state, sum(option.unspent for option in behind))
+        yield f"{held} that was given to {who} is still unspent, which holds further money back."
     is_live = (o.terms.paces_itself and o.last_number for o in state.options.values())
     if days_left <= level.WIND_DOWN_DAYS and any(is_live):
         yield (
