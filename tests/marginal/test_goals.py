@@ -90,3 +90,20 @@ def test_spending_far_above_what_a_target_needs_is_cut_at_once():
 def test_a_campaign_that_was_held_at_nothing_can_start_again():
     plan = plan_day(request({"a": OptionRequest(DAYS, 0), "b": OptionRequest(DAYS, 0)}, 200))
     assert total(plan) == approx(200)
+
+
+def test_spend_whose_conversions_are_not_due_is_not_held_against_a_limit():
+    waiting = {"a": changed(history(days=2), [1, 2], conversions=0)}
+    assert total(plan_day(request(waiting, max_cpa=12, spent=200, mean_delay_days=3))) == 100
+
+
+def test_a_burst_earns_no_room_under_a_limit():
+    flooded = changed(changed(DAYS, range(6), budget=100), [3], conversions=500)
+    options = {"a": flooded, "b": flooded}
+    assert total(plan_day(request(options, max_cpa=8.5, spent=1000, conversions=1080))) < 170
+
+
+def test_a_limit_that_cannot_be_judged_says_so():
+    dead = {"a": changed(DAYS, range(4), conversions=0)}
+    (note,) = plan_day(request(dead, max_cpa=12, spent=600, conversions=30)).notes
+    assert "the CPA limit cannot be judged" in note and "8.00 over" in note

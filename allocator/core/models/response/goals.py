@@ -30,6 +30,7 @@ _ENOUGH = 5
 _MOST_WASTE = 0.1  # of a target's cost, for the sake of coming down gradually
 # A curve is unsure far below the spend that it was learned at, and no spend would teach nothing.
 # So this share of the day's money goes on while the first unit might return this share of a limit.
+# It shrinks if the trial as a whole should return less than that.
 _TRIAL, _PLAUSIBLE = 0.05, 0.5
 _Z80 = 1.2816
 
@@ -47,7 +48,7 @@ class _Outlook:
     """What each of several daily amounts would bring in a day, and what the period has so far.
 
     That includes the conversions that are `pending`. The `hopeful` figures are what the first unit
-    of money might return in the best option.
+    of money might return in the best option. `evidence` is the conversions learned from.
     """
 
     money: Array
@@ -56,6 +57,7 @@ class _Outlook:
     conversions_so_far: float
     value_so_far: float
     pending: float
+    evidence: float
     hopeful_conversions: float
     hopeful_value: float
 
@@ -65,13 +67,19 @@ def choose_spending(
 ) -> Spending:
     """Never more than the request's `money`."""
     goals: list[Callable[[PlanRequest, _Outlook, float], Spending]] = []
-    evidence = curves.conversions.sum()
-    if request.target is not None and evidence >= _ENOUGH:
+    if request.target is not None and curves.conversions.sum() >= _ENOUGH:
         goals.append(_for_target)
-    spent = float(curves.usual_spend @ curves.days)
-    if request.max_cpa is not None and max(evidence, spent / request.max_cpa) >= _ENOUGH:
+    # Days younger than the delay have not had their chance, however much they spent.
+    matured = [
+        day
+        for option in request.options.values()
+        for day in (option.days if request.max_cpa or request.min_roas else ())
+        if (request.today - day.day).days > request.mean_delay_days
+    ]
+    spent, seen = sum(day.spend for day in matured), sum(day.conversions for day in matured)
+    if request.max_cpa and max(seen, spent / request.max_cpa) >= _ENOUGH:
         goals.append(_for_max_cpa)
-    if request.min_roas is not None and curves.has_value and evidence >= _ENOUGH:
+    if request.min_roas and curves.has_value and seen >= _ENOUGH:
         goals.append(_for_min_roas)
     if not goals:
         return Spending(request.money)
@@ -91,6 +99,7 @@ def choose_spending(
         request.conversions + pending.sum(),
         request.value + float(pending @ curves.order_value),
         float(pending.sum()),
+        float(curves.conversions.sum()),
         float(hopeful.max()),
         float((hopeful * curves.order_value).max()),
     )
@@ -210,6 +219,8 @@ def _within(
     Results *earn* the spend that the limit allows for them, and it holds while they cover it.
     `hope` is the most that the first unit of money might earn.
     """
+    # A forecast from few conversions gets the benefit of the doubt, as a cut would prolong it.
+    earns = earns * (1 + 3 / (outlook.evidence + _ENOUGH))
     days, gains = request.days_left, earns - outlook.money
     slack = earned - request.spent + days * gains
     unknown = _DISPERSION * (days * outlook.conversions + outlook.pending)
@@ -224,7 +235,9 @@ def _within(
         last = best + fits[-1]
         money = float(np.interp(0, -safe[last : last + 2], outlook.money[last : last + 2]))
     if hope >= _PLAUSIBLE and (slack[best] < 0 or not money):
-        money = max(money, _TRIAL * request.money)
+        trial = _TRIAL * request.money
+        nearness = np.interp(trial, outlook.money, earns) / trial / _PLAUSIBLE
+        money = max(money, trial * min(float(nearness), 1.0) ** 2)
     descent = np.maximum(_descent(request, gradual), outlook.money[best])
     slack_if_gradual = earned - request.spent + np.interp(descent, outlook.money, gains).sum()
     return money, bool(slack[best] >= 0), money < gradual and slack_if_gradual < 0

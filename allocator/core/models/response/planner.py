@@ -1,6 +1,8 @@
 """Plans one day of a calendar campaign: how much to spend, on which options, and why."""
 
+from collections.abc import Set
 from dataclasses import replace
+from datetime import date
 
 import numpy as np
 
@@ -8,7 +10,7 @@ from allocator.core.models.response.bounds import Bounds, find_bounds, rescale, 
 from allocator.core.models.response.curves import Curves, fit_curves
 from allocator.core.models.response.goals import Spending, choose_spending, conversions_to_come
 from allocator.core.models.response.inputs import DayPlan, Objective, OptionPlan, PlanRequest
-from allocator.core.models.response.reasons import Decision, amount
+from allocator.core.models.response.reasons import Decision, amount, unjudged
 from allocator.core.models.response.shapes import Array
 from allocator.core.models.response.split import Splits
 from allocator.core.models.response.tracking import check_tracking
@@ -43,6 +45,7 @@ def plan_day(request: PlanRequest) -> DayPlan:
     elif not curves.conversions.any():
         held = "there are no conversions to go by yet"
 
+    request = _without_bursts(request, curves, tracking.suspect)
     spending, bounds = _spending(request, curves, start, objective, tracking.problem is not None)
     money, pace_reason = spending.money, None
     if not (held or spending.notes) and money == request.money:
@@ -62,6 +65,28 @@ def plan_day(request: PlanRequest) -> DayPlan:
     return DayPlan(options, tuple(notes), tracking.problem, to_come, pace_reason)
 
 
+def _without_bursts(request: PlanRequest, curves: Curves, suspect: Set[date]) -> PlanRequest:
+    """The period's results, less what suspect days had beyond the expected."""
+    if not suspect:
+        return request
+    own: dict[date, Array] = {}
+    for n, option in enumerate(request.options.values()):
+        for each in option.days:
+            if each.budget is not None:
+                results = own.setdefault(each.day, np.zeros((3, len(curves.names))))
+                results[:, n] = each.spend, each.conversions, each.value or 0.0
+    conversions, value, earlier_spend = request.conversions, request.value, request.spent
+    # The period is the latest days, back to where its spend is accounted for.
+    for day, (spend, counts, values) in sorted(own.items(), reverse=True):
+        if earlier_spend < spend.sum() / 2:
+            break
+        earlier_spend -= spend.sum()
+        if day in suspect and (excess := counts.sum() - curves.expected(spend).sum()) > 0:
+            conversions -= excess
+            value -= max(values.sum() - curves.expected(spend, "value").sum(), 0.0)
+    return replace(request, conversions=max(conversions, 0.0), value=max(value, 0.0))
+
+
 def _spending(
     request: PlanRequest, curves: Curves, start: Array, objective: Objective, blind: bool
 ) -> tuple[Spending, Bounds]:
@@ -70,7 +95,8 @@ def _spending(
     has_goal = (request.target, request.max_cpa, request.min_roas) != (None, None, None)
     if blind and has_goal and not first:
         # The period's count is wrong too, so it must not push spending up or down.
-        return Spending(min(request.money, float(start.sum()))), bounds
+        money = min(request.money, float(start.sum()))
+        return Spending(money, (unjudged(request, money),)), bounds
     spending = choose_spending(request, curves, bounds, objective)
     if spending.money < request.money:
         bounds = find_bounds(request, bounds.start, spending.money, at_once=spending.urgent)

@@ -15,6 +15,22 @@ def amount(money: float, unit: str) -> str:
     return figure if unit == "units" else f"{figure} {unit}"
 
 
+def unjudged(request: PlanRequest, money: float) -> str:
+    note = (
+        f"While the conversion counts cannot be believed, {_goals(request)} cannot be judged, "
+        f"and spending stays at {amount(money, request.unit)} a day."
+    )
+    if request.max_cpa and request.spent > request.max_cpa * request.conversions > 0:
+        over = amount(request.spent / request.conversions - request.max_cpa, request.unit)
+        return f"{note} As counted, the period's CPA is {over} over the limit."
+    return note
+
+
+def _goals(request: PlanRequest) -> str:
+    goals = {"target": request.target, "CPA limit": request.max_cpa, "least ROAS": request.min_roas}
+    return "the " + " or ".join(name for name, goal in goals.items() if goal is not None)
+
+
 @dataclass(frozen=True, slots=True)
 class Decision:
     """`returns` are the marginal ones before today's move. `held` says why they went unused.
@@ -71,7 +87,7 @@ class Decision:
             return "it has not been spending all that it was given"
         paced = f"the campaign has {'more' if way > 0 else 'less'} to spend today"
         if self.limited and (way < 0 or not self.budgets.any()):
-            paced = f"{self._goal()} holds the campaign's spending back"
+            paced = f"{_goals(self.request)} holds the campaign's spending back"
         if self.limited and not self.budgets.any():
             return paced
         if self.held:
@@ -98,12 +114,6 @@ class Decision:
         if budget and abs(budget - edge) <= 1e-6 * edge:
             return f"{why}, and this is as far as a budget may move in a day"
         return why
-
-    def _goal(self) -> str:
-        request = self.request
-        goals = {"target": request.target, "CPA limit": request.max_cpa}
-        goals["least ROAS"] = request.min_roas
-        return "the " + " or ".join(name for name, goal in goals.items() if goal is not None)
 
     def _before_total(self) -> float:
         options = self.request.options.values()
