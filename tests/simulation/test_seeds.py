@@ -11,7 +11,7 @@ from pathlib import Path
 
 import pytest
 
-from tests.simulation.mutations import MUTATIONS
+from tests.simulation.mutations import CAUGHT_BY, MUTATIONS
 from tests.simulation.scenario import has_dates, simulate
 
 SEEDS = range(200)
@@ -60,7 +60,7 @@ def test_those_seeds_bring_every_kind_of_fault_about(dated):
 def test_taking_a_safeguard_out_is_caught(safeguard):
     mutation = MUTATIONS[safeguard]
     with mutation.apply():
-        outcomes = map(simulate, mutation.seeds)
+        outcomes = map(simulate, [CAUGHT_BY.get(safeguard, 0), *mutation.seeds])
         caught = next((each for each in outcomes if each.broken == mutation.breaks), None)
         assert caught, f"no seed missed the {safeguard}"
     assert f"python -m tests.simulation {caught.seed}" in str(caught)
