@@ -101,7 +101,10 @@ def rescaled(
         # It was the lack of money that held the last plan down, and that is over.
         wanted = min(room, _in_step(total, plan, min(even, pace)))
     elif plan and any(each.held != bool(limits[n].held) for n, each in plan.options.items()):
-        wanted = min(room, sum(each.budget for each in plan.options.values()) or total)
+        last = sum(each.budget for each in plan.options.values())
+        # Options that were only draining what they held say nothing of the level to go back to.
+        was_draining = any(each.held and each.budget for each in plan.options.values())
+        wanted = min(room, max(last, total) if was_draining else last or total)
         # A platform restarts its learning after a large raise, which is too dear for this.
         if any(state.options[name].terms.paces_itself for name in free):
             wanted = min(wanted, total)
