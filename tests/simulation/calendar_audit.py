@@ -220,6 +220,8 @@ class CalendarAudit:
         limit = book.calendar.get("max_change", 0.2)
         if self._money_before * (1 + limit) < row["pace"] and money <= 2 * row["pace"]:
             return  # the budget is a cap too, and what it held down may go back to its pace
+        if not any(each["budget"] for each in old.values()):
+            return  # as may what a limit had stopped altogether
         is_cut = money < sum(each["budget"] for each in old.values()) - _ROUNDING
         for name, before in ((name, each["budget"]) for name, each in old.items()):
             change, own = self._plan[name]["budget"] - before, book.terms["options"][name]
@@ -244,7 +246,10 @@ class CalendarAudit:
     def _authorize(self, row):
         book, name = self._book, row["option"]
         if book.paces_itself(name):
-            is_raise = row["daily_budget"] > self._today[name]
+            # A budget that the day has spent already lets it spend nothing more.
+            is_raise = row["daily_budget"] > max(
+                self._today[name], self._spent_since(name, book.day)
+            )
             self._today[name] = row["daily_budget"]
         else:
             is_raise = row["amount"] > 0
