@@ -11,6 +11,7 @@ from allocator.ports import (
     Stop,
     Unattributed,
 )
+from allocator.service.telemetry.metrics import API_SOURCE
 from tests.simulation.accounts import Sale, draw_account, draw_value
 from tests.simulation.processes import true_time
 
@@ -177,8 +178,10 @@ class World:
 
 
 def _report(account, report, runner):
+    """Through its adapter or, while that is out of the config, through the API."""
     name = account.channel
-    return runner.commands.report(account.campaign, account.option, report, f"channel:{name}", name)
+    road = (f"channel:{name}", name) if name in runner.channels else (API_SOURCE,)
+    return runner.commands.report(account.campaign, account.option, report, *road)
 
 
 def _settle(future, result):
