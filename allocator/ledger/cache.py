@@ -32,7 +32,9 @@ class Cache:
         # On a shared database: each campaign's fence as last seen, when that was, and the
         # highest version seen committed.
         self.fences: dict[str, int] = {}
-        self.seen_at: dict[str, float] = {}
+        self.seen_at: dict[str, tuple[float, float]] = {}
+        # The event loop's own clock when the latest commit began, which nobody can set back.
+        self.loop_time = 0.0
         self.committed: dict[str, int] = {}
         self._snapshot_versions: dict[str, int] = {}
 

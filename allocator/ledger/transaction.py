@@ -198,7 +198,8 @@ class Transaction:
 
     def _catch_up(self, name: str, head: streams.Head) -> None:
         missed = self._cache.catch_up(self.connection, name, head.version, self.now)
-        self._cache.fences[name], self._cache.seen_at[name] = head.fence, self.now
+        self._cache.fences[name] = head.fence
+        self._cache.seen_at[name] = self.now, self._cache.loop_time
         if missed != []:
             self._note(name, missed)
 

@@ -185,7 +185,9 @@ class Ledger:
         """For how many seconds another daemon may have changed the campaign unnoticed."""
         if not self.database.shared:
             return 0.0
-        return abs(self.now() - self._cache.seen_at.get(name, 0.0))
+        # The wall clock can be set back, and the loop's stands still while a machine sleeps.
+        wall, loop = self._cache.seen_at.get(name, (0.0, 0.0))
+        return max(abs(self.now() - wall), asyncio.get_running_loop().time() - loop)
 
     def fence(self, name: str) -> int | None:
         return self._cache.fences.get(name)
@@ -264,7 +266,7 @@ class Ledger:
     async def _commit(self, batch: list[_Job]) -> None:
         clock, races = asyncio.get_running_loop().time, 0
         while True:
-            started = clock()
+            started = self._cache.loop_time = clock()
             try:
                 transaction = await self.database.transact(lambda c: self._run_jobs(c, batch))
                 break

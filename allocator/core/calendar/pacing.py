@@ -135,10 +135,10 @@ def day_budget(state: State, option: Option, room: Micros) -> DayBudget | None:
         return None
     held = option.committed - option.day_base
     more = max(0, min(plan - held, room - option.parked))
-    budget = min(plan, held + more)
     terms, left = option.terms, left_this_morning(state) * plan // max(money, 1)
     if (under_cap := cap_left_this_morning(option)) is not None:
         left = min(left, under_cap)
+    budget = min(plan, held + more, left)
     shared_cap = state.terms.daily_cap and state.terms.daily_cap * plan // max(money, 1)
     cap = min((each for each in (terms.daily_cap, shared_cap) if each is not None), default=None)
     return DayBudget(more + option.overdelivered, option.overdelivered, budget, left, cap)

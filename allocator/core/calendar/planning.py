@@ -143,6 +143,10 @@ def conclude(state: State, draft: Draft, answer: DayPlan, now: float) -> events.
     wanted = {name: round(answer.options[name].budget * ONE) for name in draft.bounds}
     if frozen := _frozen_split(state, draft):
         wanted = apportion(sum(wanted.values()), frozen)
+        for name, asked in draft.request.options.items():
+            if asked.previous:
+                highest = round(asked.previous * (1 + calendar.max_change) * ONE)
+                wanted[name] = min(wanted[name], highest)
     proposed = _within(draft.kept or wanted, draft.bounds, draft.most, calendar.step)
     in_force = proposed
     if draft.standing:

@@ -155,6 +155,13 @@ class Dispatcher:
             self._stops[option.name] = outbox.stop(campaign, option)
         if self._is_forced:
             return [self._stops[option.name]] if option.name in self._stops else []
+        if (
+            option.stop_confirmed
+            and (sender := self._senders.get(option.name))
+            and sender.has_funded
+        ):
+            # Another replica confirmed the stop, perhaps before our own last increment arrived.
+            return [outbox.stop(campaign, option)]
         return outbox.pending(campaign, option)
 
     def _assign(self, campaign: Campaign, option: Option) -> None:
@@ -210,12 +217,15 @@ class Dispatcher:
         await self._until_idle()
 
     async def _read_afresh(self) -> Campaign | None:
-        """A few tries, as the server will have ended the sessions of a replica that froze."""
+        """A few tries, as the server will have ended the sessions of a replica that froze.
+
+        If the database stays away, the last fold is the best that is known.
+        """
         for _ in range(_READ_TRIES):
             with suppress(UnavailableError, InputError):
                 return await self._shared.ledger.campaign(self.name)
             await asyncio.sleep(PROMPT_SECONDS)
-        return None
+        return self._shared.ledger.glance().get(self.name)
 
     async def _until_idle(self) -> None:
         """One option's answer can end the campaign, and so give all the others a stop to send."""

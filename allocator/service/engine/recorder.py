@@ -113,4 +113,5 @@ class Recorder:
         before = set(self.reasons)
         with suppress(UnreadableCampaignError):
             await self._ledger.insist(work, [self._route.campaign])
-        self.reasons -= before - {reason}
+        if reason is None:  # until then, an earlier call's reason may yet be the one that commits
+            self.reasons -= before
