@@ -130,6 +130,7 @@ class Calm:
             began, ends = round(midnight(day, zone)), round(midnight(day + DAY, zone))
             for moment in range(began, ends, tick) if tick < _DAY else [began]:
                 await self._skip_to(moment)
+                await self._until(self._undelivered)
                 if self._chance.one_in(4):
                     self._fleet.crash(self._chance.choice(list(self._fleet.slots.values())))
                     await self._until(self._busy)
@@ -144,6 +145,14 @@ class Calm:
             most = budget * 1.001 if self._config.ad_sets else budget
             is_spent = 0.99 * budget <= spent[period] <= most
             self._audit.require(is_spent, "a calm period spends its budget", period, budget, spent)
+
+    def _undelivered(self):
+        for book in self._audit.books.values():
+            for option, line in book.lines.items():
+                is_behind = self._world.account(book.name, option).allowed < line.authorized
+                if is_behind and not book.paces_itself(option):
+                    return "increments reach the channels", option, line
+        return None
 
     async def _skip_to(self, moment):
         self._world.pass_time(max(0, moment - true_time()) + 0.01)
