@@ -38,11 +38,12 @@ def headline(status: Status) -> Text:
         is_now = pacing["period"] and pacing["start"] <= pacing["today"] <= pacing["end"]
         dates = f" from {pacing['start']} to {pacing['end']}"
         when = f" this {pacing['period']}" if is_now else dates
+    count = _conversions(totals)
     return Text.assemble(
         (status["name"], "bold"),
         " is ",
         _state(status),
-        f": {_conversions(totals)} conversions, "
+        f": {count} conversion{'s' * (count != '1')}, "
         f"{money(totals['spent'])} of {money(totals['budget'])} {status['unit']} spent{when} "
         f"({_MODES[status['mode']]})",
     )

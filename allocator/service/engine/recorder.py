@@ -113,5 +113,5 @@ class Recorder:
         before = set(self.reasons)
         with suppress(UnreadableCampaignError):
             await self._ledger.insist(work, [self._route.campaign])
-        if reason is None:  # until then, an earlier call's reason may yet be the one that commits
-            self.reasons -= before
+        # Calls overlap and are retried, so a reason may commit after the call that lifted it.
+        self.reasons = self.reasons | {reason} if reason else self.reasons - before

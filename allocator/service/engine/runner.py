@@ -204,14 +204,19 @@ class Runner:
 
     def _notice(self, campaign: Campaign, news: list[events.Event] | None) -> None:
         name = campaign.name
+        is_shared = self.ledger.database.shared
+        if (
+            is_shared
+            and name in self.loops
+            and self.ledger.fence(name) != self.loops[name][0].fence
+        ):
+            # This news is the new owner's, and so are the messages that it calls for.
+            self.abandon(name)
         if campaign.state.archived:
             self.release(name)
             return
-        if not self.ledger.database.shared:
+        if not is_shared:
             self.drive(name, None)
-        elif name in self.loops and self.ledger.fence(name) != self.loops[name][0].fence:
-            # This news is the new owner's, and so are the messages that it calls for.
-            self.abandon(name)
         if name not in self.loops or name in self._taken_over:
             return
         try:
