@@ -321,6 +321,8 @@ class State(Struct):
             was_renewed, self.renewed_since_jump = self.renewed_since_jump, not is_early
             real = [key for key, was_real in self.abandoned_periods.items() if was_real]
             self.abandoned_periods = dict.fromkeys(() if was_renewed else real, True)
+            if self.period and not self.day_followed:
+                self.abandoned_periods[self.period.key] = True  # left by a jump, or by downtime
         elif self.period and event.key < self.period.key:
             self.renewed_since_jump = False
             self.abandoned_periods.setdefault(self.period.key, self.day_followed or is_early)

@@ -163,6 +163,7 @@ def test_real_trouble_raises_its_alert_and_nothing_else_does(scraped):
     expected = {
         ("AllocatorChannelFailing", "broken"),
         ("AllocatorSpendWithoutConversions", "dry"),
+        ("AllocatorTrackingSuspect", "dry"),
         ("AllocatorBudgetRunningOut", "dry"),
         ("AllocatorBudgetRunningOut", "short"),
         ("AllocatorOverdelivery", "over"),

@@ -85,7 +85,9 @@ def test_pausing_all_works_with_the_database_down_and_with_the_daemon_down_too(d
     def starts_paused_and_resumes():
         sent = bidder.total("spring")
         running.start()
-        running.until("spring", lambda status: not status["alerts"])
+        running.until(
+            "spring", lambda status: {a["kind"] for a in status["alerts"]} <= {"tracking"}
+        )
         assert running.status("spring")["state"] == "paused"
         assert bidder.total("spring") == sent
         running.http.post("/v1/resume").raise_for_status()

@@ -95,9 +95,12 @@ class Fleet:
         return self.links[-1]
 
     def _refuse_config(self, refusal):
-        """The operator is told, and puts the file back as it was."""
+        """The operator is told, and mends the file."""
         self._chance.note("config refused", refusal)
         self._config.left_out.clear()
+        if (field := (refusal.field or "").split("."))[-1:] == ["budget"]:
+            # A campaign that comes back into the file may have outgrown the budget written there.
+            self._config.campaigns[field[1]]["budget"] += 5
 
     async def reload(self, runner):
         async with self._reloading[runner]:

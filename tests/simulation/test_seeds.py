@@ -18,7 +18,7 @@ SEEDS = range(200)
 # Each is a test of its own, so that workers can share them out.
 BATCHES = [SEEDS[first : first + 20] for first in SEEDS[::20]]
 # Each of these once broke a promise, by a coincidence that is too rare for the others.
-BATCHES.append([465, 1065, 1162, 1207, 1722, 2309, 2483, 2533, 2545, 2567])
+BATCHES.append([465, 1065, 1162, 1207, 1722, 2309, 2483, 2533, 2545, 2567, 5547, 5715])
 
 # A simulation in which these never happened would pass for want of trying.
 MUST_HAPPEN = {

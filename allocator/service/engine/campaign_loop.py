@@ -13,6 +13,7 @@ from allocator.core.calendar.planning import Draft, solve
 from allocator.core.campaign import Campaign
 from allocator.core.events import ACTIVE, Phase
 from allocator.core.models.learned import ModelError
+from allocator.core.state import State
 from allocator.core.terms import Terms
 from allocator.ledger.transaction import FencedError, Transaction, UnreadableCampaignError
 from allocator.plugins import PluginError
@@ -63,7 +64,7 @@ class CampaignLoop:
         self._terms, self._phase = state.terms, state.phase
         self._last_increment = state.last_increment
         self._news.set()
-        if state.period and (news is None or any(map(_may_free_money, news))):
+        if state.period and (news is None or any(_may_free_money(state, each) for each in news)):
             self._plan_news.set()
         self.dispatcher.notice(campaign, news)
 
@@ -233,7 +234,10 @@ class CampaignLoop:
                 await self._news.wait()
 
 
-def _may_free_money(event: events.Event) -> bool:
+def _may_free_money(state: State, event: events.Event) -> bool:
     if isinstance(event, events.Reported):
-        return event.daily_budget is not None
+        # An option that held too much to be funded today need not wait for the next tick.
+        option = state.options[event.option]
+        is_unfunded = not (option.terms.paces_itself or option.authorized_today)
+        return is_unfunded or event.daily_budget is not None
     return moves_money(event) and not isinstance(event, events.Authorized)
