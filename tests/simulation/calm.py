@@ -87,7 +87,11 @@ class Calm:
             return ("daemons come back",)
         if self._world.errands or self._fleet.in_flight:
             return ("senders are acknowledged",)
-        return None if self._audit.books or self._config.left_out else ("daemons come back",)
+        return (
+            None
+            if self._audit.books or self._chance.seen["config edited"]
+            else ("daemons come back",)
+        )
 
     def _behind_the_date(self):
         for book in self._audit.books.values():
