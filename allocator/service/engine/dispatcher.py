@@ -155,11 +155,8 @@ class Dispatcher:
             self._stops[option.name] = outbox.stop(campaign, option)
         if self._is_forced:
             return [self._stops[option.name]] if option.name in self._stops else []
-        if (
-            option.stop_confirmed
-            and (sender := self._senders.get(option.name))
-            and sender.has_funded
-        ):
+        sender = self._senders.get(option.name) if self._fence is not None else None
+        if option.stop_confirmed and sender and sender.has_funded:
             # Another replica confirmed the stop, perhaps before our own last increment arrived.
             return [outbox.stop(campaign, option)]
         return outbox.pending(campaign, option)
