@@ -4,7 +4,8 @@ from collections.abc import Iterator
 
 from allocator.core.calendar import dates, level, pacing
 from allocator.core.calendar.bounds import is_behind
-from allocator.core.money import Micros, format_money
+from allocator.core.money import Micros
+from allocator.core.rules.rule import money
 from allocator.core.state import State
 
 # A shortfall of less than this part of the budget is rounding.
@@ -17,7 +18,7 @@ def notes(state: State, left: Micros, days_left: int, most: Micros) -> Iterator[
     yield from _missed_ticks(state)
     if behind := [option for option in state.options.values() if is_behind(state, option)]:
         who = behind[0].name if len(behind) == 1 else f"{len(behind)} options"
-        held = _money(state, sum(option.unspent for option in behind))
+        held = money(state, sum(option.unspent for option in behind))
         yield f"{held} that was given to {who} is still unspent, which holds further money back."
     is_live = (o.terms.paces_itself and o.last_number for o in state.options.values())
     if days_left <= level.WIND_DOWN_DAYS and any(is_live):
@@ -36,15 +37,15 @@ def _shortfall(state: State, left: Micros, days_left: int, most: Micros) -> Iter
         "Catching up at no more than twice the usual pace allows": most,
     }
     limits = [
-        (amount * days_left, f"{cause} {_money(state, amount)} a day")
+        (amount * days_left, f"{cause} {money(state, amount)} a day")
         for cause, amount in daily.items()
         if amount is not None
     ]
     if (room := pacing.left_under_caps(state)) is not None:
-        limits.append((room, f"The options' caps allow {_money(state, room)} more"))
+        limits.append((room, f"The options' caps allow {money(state, room)} more"))
     room, cause = min(limits, key=lambda limit: limit[0])
     if left - room > state.budget // _WORTH_TELLING:
-        unspent = _money(state, round(left - room, -4))
+        unspent = money(state, round(left - room, -4))
         yield f"{cause}, so about {unspent} of the budget will be left unspent."
 
 
@@ -57,11 +58,7 @@ def _missed_ticks(state: State) -> Iterator[str]:
     given = sum(option.calendar.given for option in options if option.calendar)
     if 2 * given < (planned := sum(each.budget for each in plan.options.values())):
         yield (
-            f"Only {_money(state, given)} of the {_money(state, planned)} planned for {plan.day} "
+            f"Only {money(state, given)} of the {money(state, planned)} planned for {plan.day} "
             "went out, as it ran for only a part of that day. If it is ticked once a day, set "
             '`tick = "1d"`.'
         )
-
-
-def _money(state: State, amount: Micros) -> str:
-    return f"{format_money(amount)} {state.terms.unit}"
