@@ -16,6 +16,7 @@ from allocator.ledger.database import FAILURES, Database, NoLedgerError, open_da
 from allocator.ledger.transaction import Transaction
 from allocator.ports import UnavailableError
 from allocator.service.engine.configured import ConfiguredCampaigns
+from allocator.service.engine.dispatcher import is_recorded
 from allocator.service.engine.runner import Runner
 
 T = TypeVar("T")
@@ -80,10 +81,10 @@ async def stop_everything(path: Path) -> Stopped:
             unstopped = [*runner.emergency.unstopped, *lost]
             if isinstance(database, _Unwritable):
                 runner.emergency.give_up()
-        is_recorded = paused.done() and not paused.exception()
-    if is_recorded:
+        recorded = is_recorded(paused)
+    if recorded:
         file.remove()
-    return Stopped(len(known), is_recorded, is_noted, unstopped, unread, problems)
+    return Stopped(len(known), recorded, is_noted, unstopped, unread, problems)
 
 
 def _working_channels(document: dict[str, Any], folder: Path) -> tuple[Config, list[str]]:

@@ -28,6 +28,8 @@ class Campaign:
         self.state = state
         self.learned = learned
         self.unsaved: list[events.Event] = []
+        # Each option as it was before its first increment that is not known to have committed.
+        self.before_commit: dict[str, Option] = {}
         self._find_policy = finder
         self._policy: Policy | None = None
         self._changed: dict[str, Option] = {}
@@ -65,7 +67,7 @@ class Campaign:
         """Start the day, and the period, that `now` falls in."""
         state = self.state
         if rollover.is_due(state, now):
-            parked = [option for option in state.options.values() if option.parked]
+            parked = [option for option in state.options.values() if option.is_parked]
             self.emit(rollover.next_day(state, now))
             self._follow_dates(now)
             self._wake(parked, now)
@@ -111,6 +113,8 @@ class Campaign:
         """The channel took the option's increments up to `number`, or the stop after them."""
         option = self.option(name)
         if stop:
+            # After a failover the stop may follow an increment that the ledger has lost.
+            number = min(number, option.last_number)
             is_news = number > option.stopped_number
         else:
             is_news = bool(option.undelivered) and option.undelivered[0].number <= number
@@ -119,8 +123,12 @@ class Campaign:
             self._stop_if_over(now)
 
     def set_aside(self, name: str, reason: str | None, now: float) -> None:
-        if self.option(name).set_aside != reason:
+        option = self.option(name)
+        was_unserved = option.is_unserved
+        if option.set_aside != reason:
             self.emit(events.SetAside(now, name, reason))
+            if was_unserved:
+                self._wake_if_stopped(option, now)
 
     # News
 
@@ -135,7 +143,10 @@ class Campaign:
             self.keep_time(now)
         if event := reporting.news_in(self.state, self.learned, option, report, now, by):
             self.keep_time(now)
+            is_lower = event.spent_total < option.spent
             self.emit(event)
+            if is_lower:
+                self._wake_if_stopped(option, now)
             self._stop_if_over(now)
         return event is not None
 
@@ -175,7 +186,7 @@ class Campaign:
             lifted = state.phase in RAN_OUT and more_room
         if lifted and not state.archived:
             self.resume(event.by, now)
-        self._wake([option for option in state.options.values() if option.parked], now)
+        self._wake([option for option in state.options.values() if option.is_parked], now)
         self._stop_if_over(now)
 
     def pause(self, by: str, now: float) -> None:
@@ -186,7 +197,7 @@ class Campaign:
         state = self.state
         if state.archived:
             raise ConflictError("it is archived; bring it back first", "campaign")
-        if state.period or any(option.parked for option in state.options.values()):
+        if state.period or any(option.is_parked for option in state.options.values()):
             self.keep_time(now)
         phase = rollover.outside_dates(state) or self._ending() or Phase.RUNNING
         if state.phase in ACTIVE or state.phase is phase:
@@ -263,6 +274,8 @@ class Campaign:
     ) -> events.Authorized:
         number, total = self.state.increments + 1, option.authorized_total + amount
         event = events.Authorized(now, option.name, number, amount, total, **fields)
+        if option.name not in self.before_commit:
+            self.before_commit[option.name] = option.copy()
         self.emit(event)
         return event
 
@@ -277,6 +290,12 @@ class Campaign:
             holds = option.unspent or option.undelivered
             if holds and not option.paused_by and rules.can_wake(self.state, option):
                 self._authorize(option, now)
+
+    def _wake_if_stopped(self, option: Option, now: float) -> None:
+        """For one that a resume passed over: it had no channel, or seemed to hold nothing."""
+        if option.stop_confirmed and self.state.phase in ACTIVE:
+            self.keep_time(now)
+            self._wake([option] if option.stop_confirmed else [], now)
 
     def _new_policy(self) -> Policy:
         kind: Any = self._find_policy(self.state.terms.policy)

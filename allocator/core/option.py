@@ -2,7 +2,7 @@
 
 from datetime import date
 from itertools import pairwise
-from typing import assert_never
+from typing import Self, assert_never
 
 from msgspec import Struct, field
 from msgspec.structs import replace
@@ -10,6 +10,9 @@ from msgspec.structs import replace
 from allocator.core import events
 from allocator.core.money import ONE, Micros
 from allocator.core.terms import OptionTerms
+
+# Why an option is set aside when no channel serves it. Ledgers hold these words.
+UNSERVED = "it is gone from the config file, or no longer leads to the same place"
 
 # Enough to undo a clock that ran ahead across a few renewals.
 _PERIODS_KEPT = 4
@@ -89,7 +92,10 @@ class OptionCalendar(Struct, omit_defaults=True):
 
 
 class Option(Struct, omit_defaults=True):
-    """`day_base` is the money that belongs to earlier days, and `parked` what a stop keeps out."""
+    """`day_base` is the money that belongs to earlier days.
+
+    One that `is_parked` began the day with a confirmed stop, and has had no increment since.
+    """
 
     name: str
     terms: OptionTerms
@@ -98,7 +104,7 @@ class Option(Struct, omit_defaults=True):
     overdelivered: Micros = 0
     spent_before_today: Micros = 0
     day_base: Micros = 0
-    parked: Micros = 0
+    is_parked: bool = False
     spent_at_conversion: Micros = 0
     conversions: Micros = 0
     reported_conversions: Micros = 0
@@ -126,6 +132,16 @@ class Option(Struct, omit_defaults=True):
     @property
     def unspent(self) -> Micros:
         return 0 if self.exhausted else max(0, self.authorized_total - self.spent)
+
+    @property
+    def parked(self) -> Micros:
+        """What it holds, if a stop keeps that out of today."""
+        return self.unspent if self.is_parked else 0
+
+    @property
+    def is_unserved(self) -> bool:
+        """Even an empty increment would leave it owing a stop that no channel could confirm."""
+        return self.set_aside == UNSERVED
 
     @property
     def committed(self) -> Micros:
@@ -183,6 +199,11 @@ class Option(Struct, omit_defaults=True):
     def spent_in_period(self) -> Micros:
         return max(0, self.spent - self.calendar.period.base) if self.calendar else self.spent
 
+    def copy(self) -> Self:
+        """One that later increments leave as it is."""
+        calendar = self.calendar and replace(self.calendar)
+        return replace(self, undelivered=list(self.undelivered), calendar=calendar)
+
     def apply(self, event: events.OptionEvent) -> None:
         match event:
             case events.Converted():
@@ -210,7 +231,7 @@ class Option(Struct, omit_defaults=True):
 
     def start_day(self, *, parked: bool, was_planned: bool) -> None:
         self.spent_before_today = self.day_base = self.spent
-        self.parked = self.unspent if parked else 0
+        self.is_parked = parked
         if (calendar := self.calendar) is None:
             return
         given = self.authorized_today
@@ -234,7 +255,8 @@ class Option(Struct, omit_defaults=True):
         if fresh:
             period = PeriodTotals(key, self.day_base, calendar.authorized_before_today)
         else:
-            period = known or replace(last, key=key)
+            # What a takeover found spent belongs to the dates that it was spent on.
+            period = known or replace(last, key=key, base=max(0, last.base))
         calendar.period, calendar.earlier = period, list(others.values())[-_PERIODS_KEPT:]
 
     def exclude(self, omission: events.Omission) -> None:
@@ -254,7 +276,7 @@ class Option(Struct, omit_defaults=True):
         self.overdelivered -= event.covers
         self.last_number = event.number
         self.undelivered.append(event)
-        self.parked = 0
+        self.is_parked = False
         if self.calendar:
             self.calendar.latest, self.calendar.informed = event, True
             self.calendar.funded_at = event.at if event.amount else self.calendar.funded_at
@@ -269,8 +291,6 @@ class Option(Struct, omit_defaults=True):
         if report.exhausted:
             self.exhausted = True
             self.undelivered = []
-        if self.parked:
-            self.parked = min(self.parked, self.unspent)
         if report.conversions_total is not None:
             change = report.conversions_total - self.reported_conversions
             self.reported_conversions = report.conversions_total

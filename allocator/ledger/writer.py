@@ -5,7 +5,8 @@ Its events are folded in at once, so that the next job sees them, and the fold i
 database. Nobody learns what was decided, by a job's result or as a listener, until the commit has
 returned. A commit ends in one of four ways:
 
-    it succeeds     Listeners hear the events, and then each job gets its result or its refusal.
+    it succeeds     Each job gets its result or its refusal. Listeners hear the events before any
+                    caller wakes, and can already see which jobs are done.
     a job crashes   The rest is rolled back and run again without it. Only that job fails.
     it loses a race Another replica got there first. All of it is run again.
     it fails        Every job gets `UnavailableError`, and the writer probes until it can write.
@@ -25,6 +26,7 @@ from dataclasses import dataclass
 from typing import Any, TypeAlias, TypeVar
 
 import structlog
+from msgspec.structs import replace
 from sqlalchemy import Connection
 from sqlalchemy.exc import IntegrityError
 
@@ -37,6 +39,7 @@ from allocator.ledger.conversions.ids import RaceError
 from allocator.ledger.database import FAILURES, Database, describe_failure
 from allocator.ledger.notes import LEDGER, write_note
 from allocator.ledger.transaction import FencedError, Transaction, UnreadableCampaignError
+from allocator.plugins import find_policy
 from allocator.ports import UnavailableError
 
 T = TypeVar("T")
@@ -60,6 +63,7 @@ class _Job:
     campaigns: Collection[str]
     conversion_ids: Collection[str]
     future: asyncio.Future[Any]
+    outlasts_failures: bool = False
     result: Any = None
     refusal: Exception | None = None
 
@@ -90,7 +94,8 @@ class Ledger:
         self._writing = asyncio.Lock()
         self._transaction: Transaction | None = None
         self.closed = False
-        self._urgent: list[_Job] = []
+        # Jobs that have left the queue and are still to commit. They head the next batch.
+        self._carried: list[_Job] = []
         self._reader_checked_at = 0.0
 
     def listen(self, listener: Listener) -> None:
@@ -118,10 +123,14 @@ class Ledger:
             self._has_jobs.set()
         return future
 
-    def submit_first(self, work: Callable[[Transaction], T]) -> asyncio.Future[T]:
-        """Run `work` ahead of all else in the next commit to succeed, however far off that is."""
+    def submit_until_committed(self, work: Callable[[Transaction], T]) -> asyncio.Future[T]:
+        """Queue `work` so that it keeps its place in line through any number of failed commits.
+
+        A pause needs both halves of that: no later tick may pass it, and no earlier resume may
+        come after it.
+        """
         future: asyncio.Future[T] = asyncio.get_running_loop().create_future()
-        self._urgent.append(_Job(work, (), (), future))
+        self._jobs.append(_Job(work, (), (), future, outlasts_failures=True))
         self._has_jobs.set()
         return future
 
@@ -196,6 +205,17 @@ class Ledger:
         """The folds as they are, perhaps mid-commit: for metrics, which must never wait."""
         return self._cache.campaigns
 
+    def last_committed(self, name: str) -> Campaign | None:
+        """A glance to work out stops from, without the increments that may never commit.
+
+        A stop that bore such a number would make its channel ignore the real increment later.
+        """
+        campaign = self._cache.campaigns.get(name)
+        if campaign is None or not campaign.before_commit:
+            return campaign
+        state = replace(campaign.state, options=campaign.state.options | campaign.before_commit)
+        return Campaign(name, state, campaign.learned, find_policy)
+
     async def run(self) -> None:
         batch: list[_Job] = []
         self.closed = False
@@ -208,7 +228,7 @@ class Ledger:
         finally:
             self.closed = True
             self._doubt()
-            ordinary = [job for job in (*batch, *self._jobs) if job not in self._urgent]
+            ordinary = [job for job in (*batch, *self._jobs) if not job.outlasts_failures]
             _fail(ordinary, UnavailableError("the ledger is closed"))
 
     async def _settle(self, name: str | None) -> None:
@@ -237,8 +257,8 @@ class Ledger:
         return view
 
     async def _wait_for_work(self) -> None:
-        self._urgent = [job for job in self._urgent if not job.future.done()]
-        if not self._jobs and (self.failure or not self._urgent):
+        self._carried = [job for job in self._carried if not job.future.done()]
+        if not self._jobs and (self.failure or not self._carried):
             self._has_jobs.clear()
             with suppress(TimeoutError):
                 troubled = self.failure or self._cache.doubtful
@@ -254,13 +274,14 @@ class Ledger:
                 break
 
     def _take_batch(self) -> list[_Job]:
-        batch, conversions = list(self._urgent), 0
+        batch, conversions = list(self._carried), 0
         while self._jobs and conversions < _CONVERSIONS_PER_COMMIT:
             job = self._jobs.popleft()
             conversions += len(job.conversion_ids)
             if not job.future.done():
                 batch.append(job)
         self._queued_conversions -= conversions
+        self._carried = [job for job in batch if job.outlasts_failures]
         return batch
 
     async def _commit(self, batch: list[_Job]) -> None:
@@ -284,19 +305,19 @@ class Ledger:
                     continue
                 self._on_commit(clock() - started, True)
                 self._set_failure(describe_failure(error))
-                ordinary = [job for job in batch if job not in self._urgent]
+                ordinary = [job for job in batch if not job.outlasts_failures]
                 _fail(ordinary, UnavailableError(f"cannot write the ledger: {self.failure}"))
                 return
         self._transaction = None
         self._set_failure(None)
         if transaction.wrote:
             self._on_commit(clock() - started, False)
-        self._announce(transaction)
         for job in batch:
             if job.refusal:
                 _fail([job], job.refusal)
             elif not job.future.done():
                 job.future.set_result(job.result)
+        self._announce(transaction)
 
     async def _commit_singly(self, batch: list[_Job], error: Exception) -> None:
         if not batch:
@@ -345,6 +366,7 @@ class Ledger:
     def _announce(self, transaction: Transaction) -> None:
         for name, events in transaction.news.items():
             if campaign := self._cache.campaigns.get(name):
+                campaign.before_commit.clear()
                 for listener in self._listeners:
                     listener(campaign, events)
         for name in transaction.news:

@@ -10,6 +10,7 @@ from allocator.core.events import Configured
 from allocator.core.messages import Report, Stop
 from allocator.core.models.daily import DailyResults
 from allocator.core.money import ONE
+from allocator.core.option import UNSERVED
 from allocator.core.terms import DayTotals
 from allocator.plugins import find_policy
 from allocator.service.config.terms import make_terms
@@ -136,6 +137,31 @@ def test_the_accounts_budgets_stand_until_changes_are_approved():
     platform._tick(23.95)
     assert platform.budgets["a"] == 60 * ONE > platform.budgets["b"] >= 40 * ONE
     assert faults(platform.campaign) == []
+
+
+def test_the_approved_budgets_come_back_after_a_month_that_had_no_money_left():
+    platform = Platform(budget="1000", approve_changes=True)
+    platform.run(20)
+    assert platform.budgets == {"a": 0, "b": 0}
+    platform.run(1)
+    assert platform.budgets == {"a": 50 * ONE, "b": 50 * ONE}
+
+
+def test_a_clock_set_to_before_a_takeover_does_not_grant_a_whole_month():
+    campaign = Platform().campaign
+    campaign.tick(at(date(2026, 1, 31)))
+    assert campaign.state.budget == 100 * ONE
+    campaign.tick(at(date(2027, 3, 12)))
+    assert (campaign.state.budget, campaign.state.in_period.spent) == (3100 * ONE, 1100 * ONE)
+
+
+def test_ads_whose_channel_has_left_the_config_are_not_taken_over():
+    platform = Platform(budget="1000")
+    platform.campaign.set_aside("a", UNSERVED, at(platform.today, 23.9))
+    platform.unreachable = {"a"}
+    platform.run(1)
+    assert outbox.unconfirmed_stops(platform.campaign.state) == {}
+    assert platform.budgets == {"a": 50 * ONE, "b": 0}
 
 
 def test_ads_are_taken_over_and_stopped_on_a_day_off():

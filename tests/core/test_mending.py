@@ -87,6 +87,40 @@ def test_a_total_that_was_typed_too_high_can_be_restated():
     assert (campaign.state.spent, faults(campaign)) == (1000 * ONE, [])
 
 
+def test_a_total_that_is_restated_after_a_resume_starts_the_channel_again():
+    campaign = open_campaign("a", max_unspent=1)
+    campaign.tick(0)
+    campaign.delivered("a", 1, 0)
+    campaign.report("a", Report(2 * ONE), 0, by="an operator")
+    campaign.pause("an operator", 0)
+    campaign.delivered("a", 1, 0, stop=True)
+    campaign.resume("an operator", 0)
+    campaign.report("a", Report(0, restated=True), 0, by="an operator")
+    (wake,) = outbox.pending(campaign, campaign.option("a"))
+    assert (wake.message.amount, wake.message.authorized_total, faults(campaign)) == (0, ONE, [])
+
+
+def test_a_total_that_was_typed_too_high_does_not_let_a_stopped_option_past_the_daily_cap():
+    campaign, tomorrow = held_by_a_paused_option(), NOON + DAY
+    campaign.delivered("a", 1, NOON, stop=True)
+    assert spend(campaign, 2, tomorrow) == ["b"]
+    campaign.report("a", Report(200 * ONE), tomorrow, by="an operator")
+    campaign.resume_option("a", "an operator", tomorrow)
+    campaign.report("a", Report(0, restated=True), tomorrow, by="an operator")
+    assert outbox.pending(campaign, campaign.option("a")) == []
+    campaign.tick(tomorrow + DAY)
+    assert outbox.pending(campaign, campaign.option("a"))[-1].message.amount == 0
+    assert faults(campaign) == []
+
+
+def test_a_stop_that_followed_an_increment_which_the_ledger_lost_is_confirmed():
+    campaign = open_campaign("a")
+    campaign.tick(0)
+    campaign.pause("a failover", 0)
+    campaign.delivered("a", 2, 0, stop=True)
+    assert (outbox.unconfirmed_stops(campaign.state), faults(campaign)) == ({}, [])
+
+
 def play(campaign, random, ticks, costs):
     """One tick a second, against exponential costs. Returns what each option was given."""
     given = dict.fromkeys(campaign.state.options, 0)

@@ -73,9 +73,21 @@ class Ads(Channel):
 
 
 class Database(MemoryDatabase):
-    outage = None  # or "refusing", or "hanging"
+    """While `flowing` is clear, transactions wait, as they would for a server that is frozen."""
+
+    outage = None  # or "refusing", "hanging", or "failing to commit"
+
+    def __init__(self):
+        super().__init__()
+        self.flowing = asyncio.Event()
+        self.flowing.set()
 
     async def transact(self, work):
+        await self.flowing.wait()
+        if self.outage == "failing to commit":
+            self.outage = "refusing"
+            with self.engine.connect() as connection:
+                work(connection)
         await self._reach()
         return await super().transact(work)
 

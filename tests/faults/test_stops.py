@@ -7,7 +7,7 @@ import pytest
 from allocator.core.errors import InputError
 from allocator.ledger import compatibility
 from allocator.ledger.notes import LEDGER, write_note
-from allocator.ports import ChannelError, Increment, Stop, UnavailableError
+from allocator.ports import ChannelError, Increment, Report, Stop, UnavailableError
 from allocator.service.commands import edits
 from allocator.service.engine.emergency import PauseFile
 from tests.faults.in_process import Ads, Database, World, both, raising, table, virtually
@@ -54,6 +54,122 @@ async def test_pausing_all_stops_at_once_holds_and_is_recorded_later(outage, set
         await world.http.post("/v1/resume")
         await asyncio.sleep(130)
         assert world.spring.running == world.autumn.running == {"a", "b"}
+
+
+async def queue_behind_a_stall(world):
+    """Returns once a commit is stuck, so that whatever comes next waits in line."""
+    world.database.flowing.clear()
+    world.runner.ledger.submit(lambda transaction: None)
+    await asyncio.sleep(0.1)
+
+
+def resuming(world):
+    return asyncio.create_task(world.http.post("/v1/campaigns/spring/resume"))
+
+
+@virtually
+async def test_a_tick_that_was_waiting_for_the_database_authorizes_nothing_after_the_pause():
+    world = World()
+    async with world.daemon() as runner:
+        before = (await world.status())["authorized"]
+        world.database.flowing.clear()
+        await asyncio.sleep(15)
+        assert not (await runner.pause_all("ops")).recorded
+        world.database.flowing.set()
+        await asyncio.sleep(30)
+        status = await world.status()
+        assert (status["state"], status["authorized"]) == ("paused", before)
+
+
+@virtually
+async def test_a_resume_that_was_asked_for_earlier_does_not_undo_the_pause():
+    world = World()
+    async with world.daemon() as runner:
+        await world.pause()
+        await queue_behind_a_stall(world)
+        resume = resuming(world)
+        await asyncio.sleep(1)
+        await runner.pause_all("ops")
+        world.database.flowing.set()
+        await asyncio.sleep(60)
+        assert (await resume).is_success
+        assert ((await world.status())["state"], nothing_runs(world)) == ("paused", True)
+
+
+@pytest.mark.parametrize("settings", ["max_unspent = 1", 'period = "month"'])
+@virtually
+async def test_a_resume_that_shares_a_commit_with_the_held_pause_starts_the_ads(settings):
+    async def spends_nothing(message):
+        return Report(0)
+
+    world = World()
+    world.spring.trouble = spends_nothing
+    async with world.daemon(both(settings)) as runner:
+        await asyncio.sleep(130)
+        await queue_behind_a_stall(world)
+        await runner.pause_all("ops")
+        resume = resuming(world)
+        await asyncio.sleep(1)
+        assert nothing_runs(world)
+        world.database.flowing.set()
+        await asyncio.sleep(130)
+        assert (await resume).is_success
+        assert (world.spring.running, world.spring.count(Stop)) == ({"a", "b"}, 2)
+
+
+@virtually
+async def test_a_fault_during_a_held_pause_does_not_keep_the_ads_stopped_after_a_resume():
+    class Mortal(Ads):
+        crashed = asyncio.Event()
+
+        async def run(self):
+            await self.crashed.wait()
+            self.crashed.clear()
+            raise KeyError
+
+    world = World(Mortal())
+    async with world.daemon() as runner:
+        transact = world.database.transact
+
+        async def crash_in_mid_commit(work):
+            del world.database.transact
+            world.spring.crashed.set()
+            await asyncio.sleep(0.1)
+            return await transact(work)
+
+        await queue_behind_a_stall(world)
+        await runner.pause_all("ops")
+        world.database.transact = crash_in_mid_commit
+        world.database.flowing.set()
+        await asyncio.sleep(30)
+        await resuming(world)
+        await asyncio.sleep(60)
+        assert world.spring.running == {"a", "b"}
+
+
+@virtually
+async def test_a_stop_never_bears_the_number_of_an_increment_that_did_not_commit():
+    async def spends_nothing(message):
+        return Report(0)
+
+    world = World()
+    world.database, world.spring.trouble = SharedDatabase(), spends_nothing
+    async with world.daemon(both("max_unspent = 1")) as owner:
+        world.database.give_to(1)
+        owner.drive("spring", 1)
+        await asyncio.sleep(25)
+    sent = {message.id for message in world.spring.calls}
+    async with world.daemon(both("max_unspent = 1")) as bystander:
+        world.database.outage = "failing to commit"
+        with pytest.raises(UnavailableError):
+            await bystander.commands.act(
+                "spring", lambda c, now: (c.pause("", now), c.resume("", now))
+            )
+        await bystander.pause_all("ops")
+        await asyncio.sleep(1)
+        stops = {message.id for message in world.spring.calls} - sent
+        assert stops == {f"{each}-stop" for each in sent} != set()
+        world.database.outage = None
 
 
 @virtually
@@ -226,6 +342,26 @@ async def test_a_file_cannot_drop_a_live_channel_before_its_stops_are_confirmed(
         assert not world.spring.running
     async with world.daemon(*edited):
         assert (await world.status())["state"] == "paused"
+
+
+@virtually
+async def test_a_resume_starts_nothing_on_a_channel_that_is_gone_until_it_is_back():
+    async def spends_nothing(message):
+        return Report(0)
+
+    world, whole = World(), both("max_unspent = 1")
+    world.spring.trouble = spends_nothing
+    async with world.daemon(whole):
+        await world.pause()
+        await asyncio.sleep(1)
+    async with world.daemon(table("autumn")):
+        await resuming(world)
+        await world.pause()
+        await asyncio.sleep(100)
+        assert not any(o["may_be_spending"] for o in (await world.status())["options"].values())
+        await resuming(world)
+    async with world.daemon(whole):
+        assert world.spring.running == {"a", "b"}
 
 
 @virtually

@@ -3,6 +3,7 @@
 It shares no code with the daemon's fold, so a mistake there cannot excuse itself here.
 """
 
+import asyncio
 import json
 from collections import Counter
 from datetime import date
@@ -14,6 +15,7 @@ from tests.simulation.calendar_audit import CalendarAudit
 from tests.simulation.processes import current
 
 OPERATORS = ("ops", "the config file")
+_STRANDED = "nothing is started that no channel could stop"
 _UNTOLD = ("kind", "uid", "settings", "filed")
 
 
@@ -24,6 +26,7 @@ class Audit:
         self.books, self.calendars = {}, {}
         # The campaigns whose pause has been promised to an operator, and is not yet in the ledger.
         self.held = set()
+        self._held_at = self._decided_at = 0.0
         self.on_increment = None
         self._chance, self._world, self._faults, self._fail = chance, world, faults, fail
         self._times_counted, self._times_retracted = Counter(), Counter()
@@ -34,9 +37,14 @@ class Audit:
         if not holds:
             self._fail(promise, *particulars)
 
+    def hold(self):
+        self.held = {name for name, book in self.books.items() if book.phase in GOING}
+        self._held_at = asyncio.get_running_loop().time()
+
     # After each commit
 
-    def read(self, sqlite):
+    def read(self, sqlite, decided_at):
+        self._decided_at = decided_at
         for name, version, fence in sqlite.execute("SELECT name, version, fence FROM campaigns"):
             book = self.books.get(name) or self.books.setdefault(name, Book(name))
             if version == book.version:
@@ -98,6 +106,7 @@ class Audit:
                 line.paused = line.exhausted = False
             case "set_aside":
                 line.set_aside = "reason" in row
+                line.unserved = "gone from the config" in row.get("reason", "")
         if line.conversions > conversions or book.dry_since > book.total("spent"):
             book.dry_since = book.total("spent")
 
@@ -146,6 +155,7 @@ class Audit:
     def _authorize(self, book, line, row, by_owner):
         number, amount, terms = row["number"], row["amount"], book.terms
         self.require(number == len(book.increments) + 1, "increments are numbered in turn", row)
+        self.require(not line.unserved or line.last_number > line.stopped_number, _STRANDED, row)
         was_parked, line.parked, line.last_number = line.parked, False, number
         line.authorized += amount
         self.require(line.authorized == row["authorized_total"], "totals add up", row)
@@ -157,7 +167,9 @@ class Audit:
             self.require(used <= terms["daily_cap"], "within the daily cap", row, used)
         if amount == row.get("covers", 0):
             return
-        self.require(book.name not in self.held, "a pause holds", row)
+        # A commit that is under way cannot be called back. `check_message` sees that it stays in.
+        is_late = book.name in self.held and self._decided_at >= self._held_at
+        self.require(not is_late, "a pause holds", row)
         self.require(by_owner, "only the owner authorizes", row)
         stopped = book.phase != "running" or line.paused or line.exhausted or line.set_aside
         self.require(not stopped, "nothing is authorized while stopped", row)
@@ -237,6 +249,7 @@ class Audit:
             sent |= {"amount": message.amount, "daily_budget": message.daily_budget}
         explained = uid == book.uid and sent.items() <= row.items()
         self.require(explained, "only what is committed is sent", f"number {number}", sent)
+        self.require(isinstance(message, Stop) or book.name not in self.held, "a pause holds", sent)
         process, line = current.get(), book.lines[message.option]
         if isinstance(message, Stop) or line.stopped_number != line.last_number:
             self._restarted_by.pop(message.option, None)

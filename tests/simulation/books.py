@@ -27,6 +27,7 @@ class Line:
     paused: bool = False
     exhausted: bool = False
     set_aside: bool = False
+    unserved: bool = False  # its channel has left the config
     parked: bool = False
 
     @property

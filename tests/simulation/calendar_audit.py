@@ -105,7 +105,7 @@ class CalendarAudit:
         book, line = self._book, self._book.lines[name]
         if not line.last_number:
             has_waited = book.day > local_date(self._opened_at, book.zone) and self._steady
-            is_read = bool(self._dated.get(name)) and book.phase == "running"
+            is_read = bool(self._dated.get(name)) and book.phase == "running" and not line.unserved
             return has_waited and is_read and book.day.weekday() not in book.weekdays
         spent = sum(self._spent_since(each, self._first_day) for each in self._dated)
         is_spent = self._steady and spent >= self.share(book.terms["budget"], book.day)[0]
@@ -238,7 +238,9 @@ class CalendarAudit:
         book = self._book
         for name, each in self._plan.items():
             self._highest_today[name] = max(self._highest_today[name], each["budget"])
-            if not each.get("held") and (book.lines[name].last_number or not self._dated.get(name)):
+            # What was approved comes back after a stop, or after a day that had no money.
+            is_stopped = each.get("held") or not self._money_before
+            if not is_stopped and (book.lines[name].last_number or not self._dated.get(name)):
                 self._in_force[name] = each["budget"]
 
     # Money

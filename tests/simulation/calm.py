@@ -11,6 +11,7 @@ from tests.simulation.processes import true_time
 
 _HOUR, _DAY = 3600, 86400
 _PATIENCE_SECONDS = 120
+_MOMENTS_SECONDS = 10
 _MOST_DAYS = 300
 
 
@@ -49,7 +50,7 @@ class Calm:
             self._chance.note("pause with no database")
             for process in processes:
                 await process.spawn(process.runner.pause_all("ops"))
-            audit.held = {name for name, book in audit.books.items() if book.phase in GOING}
+            audit.hold()
             await self._until(audit.unstopped)
         self._story.database.is_down = False
         await self._until(audit.unrecorded)
@@ -129,6 +130,8 @@ class Calm:
         """With nothing amiss but restarts, each period must spend its budget and no more."""
         ((name, settings),), zone = self._config.campaigns.items(), self._config.zone
         calendar, tick = self._audit.calendars[name], TICK_HOURS[settings["tick"]] * _HOUR
+        # A platform runs on for the moments that the period's first and last messages take.
+        run_on = sum(each.daily_budget for each in self._config.ad_sets) * _MOMENTS_SECONDS / _DAY
         day, budgets, spent = local_date(self._config.epoch, zone), {}, Counter()
         while (day := day + DAY) <= self._config.last_day:
             began, ends = round(midnight(day, zone)), round(midnight(day + DAY, zone))
@@ -145,9 +148,7 @@ class Calm:
             spent[period] += sum(each.spent_on(day) for each in self._world.accounts.values())
         for period, budget in budgets.items():
             self._chance.note("calm period")
-            # A platform runs on for the moments that the day's first message takes.
-            most = budget * 1.001 if self._config.ad_sets else budget
-            is_spent = 0.99 * budget <= spent[period] <= most
+            is_spent = 0.99 * budget <= spent[period] <= budget + run_on
             self._audit.require(is_spent, "a calm period spends its budget", period, budget, spent)
 
     def _undelivered(self):

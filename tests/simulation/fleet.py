@@ -5,7 +5,8 @@ import tomllib
 from collections import defaultdict
 from contextlib import suppress
 from decimal import Decimal
-from functools import cache
+from functools import cache, reduce
+from operator import getitem
 from pathlib import Path
 from random import Random
 
@@ -98,9 +99,11 @@ class Fleet:
         """The operator is told, and mends the file."""
         self._chance.note("config refused", refusal)
         self._config.left_out.clear()
-        if (field := (refusal.field or "").split("."))[-1:] == ["budget"]:
-            # A campaign that comes back into the file may have outgrown the budget written there.
-            self._config.campaigns[field[1]]["budget"] += 5
+        *path, key = (refusal.field or "").split(".")
+        if key in ("budget", "cap"):
+            # A campaign that comes back into the file may have outgrown the limits written there.
+            table = reduce(getitem, path[1:], self._config.campaigns)
+            table[key] = round(table[key] + 5, 2)
 
     async def reload(self, runner):
         async with self._reloading[runner]:

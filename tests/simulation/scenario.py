@@ -67,7 +67,7 @@ class Story:
         self.chance, self.config = chance, config
         self._seed, self._logs = seed, logs
         self.database = FaultyDatabase(
-            chance, chance.one_in(2), lambda: self.audit.read(self.database.sqlite)
+            chance, chance.one_in(2), lambda at: self.audit.read(self.database.sqlite, at)
         )
         self.fleet, self.faults = Fleet(self), Faults(self)
         self.world = World(chance, self.fleet.request, config)

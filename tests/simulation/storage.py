@@ -41,7 +41,7 @@ class FaultyDatabase:
                 if session.wrote:
                     self._fail_if("commit fails")
                     self.sqlite.commit()
-                    self._on_commit()
+                    self._on_commit(session.decided_at)
         except OperationalError:
             await self.take_time()
             raise
@@ -75,6 +75,7 @@ class FaultyDatabase:
 class _Session:
     def __init__(self, database):
         self.wrote = False
+        self.decided_at = None  # when it came to its first write
         self._database = database
         self._ended = asyncio.Event()
 
@@ -91,6 +92,7 @@ class _Session:
         if locking:
             await_(self.lock(parameters))
         elif not self.wrote and not statement.startswith("SELECT"):
+            self.decided_at = asyncio.get_running_loop().time()
             await_(self._database.take_time())
             self.wrote = True
         if self._ended.is_set():

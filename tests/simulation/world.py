@@ -51,7 +51,9 @@ class World:
         for account in self.accounts.values():
             before = account.report(())
             account.pass_time(start, start + seconds, self._sell)
-            if account.can_spend or account.reports_late or account.report(()) != before:
+            has_news = account.can_spend or account.reports_late or account.report(()) != before
+            # Nothing reads an account for a campaign that was never created.
+            if has_news and account.campaign in self.audit.books:
                 self.wake(account)
 
     # Channels

@@ -39,7 +39,7 @@ def _days_budget(state: State, option: Option) -> Iterator[Step]:
         return
     if state.must_stop(option):
         # A stop follows an increment, so ads that should not run are taken over with an empty one.
-        if not option.last_number:
+        if not (option.last_number or option.is_unserved):
             yield option, {"daily_budget": 0, "period_left": 0}
     elif not option.set_aside:
         room = rules.option_room(state, option, max(0, rules.campaign_room(state)))

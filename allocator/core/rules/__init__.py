@@ -57,9 +57,12 @@ def room_for_choice(state: State, option: Option, wanted: Micros) -> Micros:
 
 
 def can_wake(state: State, option: Option) -> bool:
-    """Whether what a stopped option holds fits today's cap, if it is let spend that again."""
+    """Whether a stopped option may be let spend what it holds: that must fit today's cap."""
+    if option.is_unserved and option.stop_confirmed:
+        return False
     room = caps.DAILY_CAP.room(state, state)
-    return room is None or option.parked <= room
+    # With no room it stays parked even if it seems to hold nothing, as that total may be a slip.
+    return room is None or not option.is_parked or max(1, option.parked) <= room
 
 
 def option_obstacle(state: State, option: Option) -> Obstacle | None:

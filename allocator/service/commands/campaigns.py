@@ -148,8 +148,10 @@ class Commands(ConversionCommands):
         await self._ledger.submit(work)
 
     def halt(self, name: str, why: str) -> asyncio.Future[None]:
-        """Pause a campaign for a fault, ahead of any tick, as soon as the ledger can be written."""
-        return self._ledger.submit_first(lambda t: t.campaign(name).pause(FAULT + why, t.now))
+        """Pause a campaign for a fault, as soon as the ledger can be written."""
+        return self._ledger.submit_until_committed(
+            lambda transaction: transaction.campaign(name).pause(FAULT + why, transaction.now)
+        )
 
     async def follow_file(self, campaigns: Mapping[str, dict[str, Any]]) -> None:
         with edits.refusing_file():

@@ -18,7 +18,7 @@ from allocator.core.patch import difference, merge
 from allocator.core.state import Option
 from allocator.fields import within
 from allocator.ledger.transaction import Transaction
-from allocator.service.commands.halts import LEFT_OUT, PAUSED_SETTING, UNSERVED
+from allocator.service.commands.halts import LEFT_OUT, PAUSED_SETTING
 from allocator.service.config.channels import Channels
 
 CONFIG_FILE = "the config file"
@@ -125,7 +125,7 @@ def _stranded(campaign: Campaign, channels: Channels, allowances: Allowances) ->
     for option in campaign.state.options.values():
         if option.stop_confirmed or option.terms.channel in allowances.channels:
             continue
-        if not was_live(option) or (allowances.is_start and option.set_aside == UNSERVED):
+        if not was_live(option) or (allowances.is_start and option.is_unserved):
             continue
         channel = channels.serving(option)
         if channel is None or (option.terms.mode == "live" and channel.mode != "live"):

@@ -12,8 +12,6 @@ from allocator.ledger.copying import RESTORED
 from allocator.ledger.salvage import FAULT
 from allocator.ledger.transaction import LOST_COMMITS, Transaction
 
-# Why an option is set aside when no channel serves it.
-UNSERVED = "it is gone from the config file, or no longer leads to the same place"
 # What a campaign can be paused by, besides an operator.
 PAUSED_SETTING = "its settings"
 LEFT_OUT = "being left out of the config file"

@@ -11,13 +11,15 @@ from allocator.core import events
 from allocator.core.calendar import pacing
 from allocator.core.calendar.planning import Draft, solve
 from allocator.core.campaign import Campaign
+from allocator.core.errors import InputError
 from allocator.core.events import ACTIVE, Phase
 from allocator.core.models.learned import ModelError
+from allocator.core.option import UNSERVED
 from allocator.core.state import State
 from allocator.core.terms import Terms
 from allocator.ledger.transaction import FencedError, Transaction, UnreadableCampaignError
 from allocator.plugins import PluginError
-from allocator.service.commands.halts import UNSERVED, describe_crash
+from allocator.service.commands.halts import describe_crash
 from allocator.service.config.channels import Channels
 from allocator.service.engine.dispatcher import Dispatcher, moves_money
 from allocator.service.engine.route import Shared
@@ -36,6 +38,10 @@ log = structlog.get_logger()
 
 class _DecisionError(Exception):
     """Whatever a policy raises, so that the ledger takes it for neither a refusal nor its own."""
+
+
+class _PauseWaitsError(InputError):
+    """Refuses a tick that was already in the ledger's queue when its campaign was stopped."""
 
 
 class CampaignLoop:
@@ -99,21 +105,11 @@ class CampaignLoop:
         self.unrecorded_fault = why
         self._shared.metrics.error("task")
         await asyncio.wait([paused], timeout=0 if ledger.failure else _LEDGER_SECONDS)
-        is_forced = not paused.done() or paused.exception()
-        if is_forced:
-            self.dispatcher.force_stops(ledger.glance().get(self.name))
-            await asyncio.wait([paused])
+        self.dispatcher.force_stops(ledger.last_committed(self.name), paused)
+        await asyncio.wait([paused])
         if paused.exception():
             await asyncio.Event().wait()  # only a restart can mend that
         self.unrecorded_fault = None
-        if is_forced:
-            await self.follow_ledger()
-
-    async def follow_ledger(self) -> None:
-        """End forced stops, now that the ledger has the pause that they stood for."""
-        if not self.unrecorded_fault:
-            self.dispatcher.follow_ledger()
-            await self._announce()
 
     def _describe(self, error: BaseException) -> str:
         cause = error.__cause__ if isinstance(error, _DecisionError) and error.__cause__ else error
@@ -128,12 +124,17 @@ class CampaignLoop:
     async def _decide(self, decide: Callable[[Campaign, float], T]) -> T:
         def work(transaction: Transaction) -> T:
             campaign = transaction.driven(self.name, self.fence)
+            if self.unrecorded_fault or self.dispatcher.is_forced:
+                raise _PauseWaitsError("its pause has yet to be recorded")
             try:
                 return decide(campaign, transaction.now)
             except (Exception, SystemExit) as error:
                 raise _DecisionError from error
 
-        return await self._shared.ledger.insist(work, [self.name])
+        while True:
+            with suppress(_PauseWaitsError):
+                return await self._shared.ledger.insist(work, [self.name])
+            await asyncio.sleep(_IDLE_SECONDS)
 
     async def _announce(self) -> None:
         await self._shared.ledger.insist(lambda t: t.announce(self.name), [self.name])

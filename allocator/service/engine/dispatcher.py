@@ -36,7 +36,8 @@ class Dispatcher:
         self._senders: dict[str, Sender] = {}
         self._unserved: set[str] = set()
         self._is_silent = False
-        self._is_forced = False
+        # Pauses that stops were forced for. None stands for one that no ledger will ever have.
+        self._pauses: set[asyncio.Future[None] | None] = set()
         self._has_failed = False
         # These are as of the latest commit. `_stops` is what would stop each option that may be
         # spending, kept ready for when the ledger cannot be asked.
@@ -48,6 +49,16 @@ class Dispatcher:
     @property
     def has_started(self) -> bool:
         return self._terms is not None
+
+    @property
+    def is_forced(self) -> bool:
+        """It ends with the very commit that has the pause.
+
+        A resume may share that commit, and its increment must not be answered with a stop.
+        """
+        if self._pauses:
+            self._pauses = {pause for pause in self._pauses if not is_recorded(pause)}
+        return bool(self._pauses)
 
     @property
     def unstopped(self) -> list[str]:
@@ -79,21 +90,19 @@ class Dispatcher:
                     sender.post(pending)
         self._terms, self._phase, self._period = state.terms, state.phase, state.period
 
-    def force_stops(self, campaign: Campaign | None) -> None:
-        """Stop every option now, without waiting for the ledger to say so.
+    def force_stops(self, campaign: Campaign | None, pause: asyncio.Future[None] | None) -> None:
+        """Stop every option now, and keep it stopped until the ledger has recorded `pause`.
 
         `campaign` is read only if no commit has been noticed yet.
         """
-        self._is_forced = True
+        if is_recorded(pause):
+            return
+        self._pauses.add(pause)
         if campaign and not self.has_started:
             self.notice(campaign, None)
         for name, stop in self._stops.items():
             if sender := self._senders.get(name):
                 sender.post([stop])
-
-    def follow_ledger(self) -> None:
-        """Undo `force_stops`, once the ledger has the pause. Announce the campaign afterwards."""
-        self._is_forced = False
 
     async def until_settled(self) -> None:
         """Wait a little for channels to attach, and to answer what was left in flight."""
@@ -153,7 +162,7 @@ class Dispatcher:
             self._stops.pop(option.name, None)
         elif not (known := self._stops.get(option.name)) or known.number != option.last_number:
             self._stops[option.name] = outbox.stop(campaign, option)
-        if self._is_forced:
+        if self.is_forced:
             return [self._stops[option.name]] if option.name in self._stops else []
         sender = self._senders.get(option.name) if self._fence is not None else None
         if option.stop_confirmed and sender and sender.has_funded:
@@ -182,7 +191,7 @@ class Dispatcher:
             return self._channels.serving(option)
         except Exception:
             # An adapter that cannot say where it leads is still the best hope of a stop.
-            if self._is_forced or self._has_failed:
+            if self.is_forced or self._has_failed:
                 return self._channels.get(option.terms.channel)
             self._has_failed = True
             raise
@@ -194,7 +203,7 @@ class Dispatcher:
         for sender in self._senders.values():
             sender.drain()
         # A tick that was cancelled in mid-commit may yet leave something to send.
-        if not self._is_forced:
+        if not self.is_forced:
             with suppress(UnavailableError):
                 await self._shared.ledger.submit(lambda transaction: None)
         await self._until_idle()
@@ -222,7 +231,7 @@ class Dispatcher:
             with suppress(UnavailableError, InputError):
                 return await self._shared.ledger.campaign(self.name)
             await asyncio.sleep(PROMPT_SECONDS)
-        return self._shared.ledger.glance().get(self.name)
+        return self._shared.ledger.last_committed(self.name)
 
     async def _until_idle(self) -> None:
         """One option's answer can end the campaign, and so give all the others a stop to send."""
@@ -238,6 +247,10 @@ class Dispatcher:
             log.warning(
                 "channel did not let go", channel=route.name, campaign=self.name, cause=cause
             )
+
+
+def is_recorded(pause: asyncio.Future[None] | None) -> bool:
+    return pause is not None and pause.done() and not pause.exception()
 
 
 def moves_money(event: events.Event) -> bool:

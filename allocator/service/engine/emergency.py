@@ -1,8 +1,8 @@
 """Stopping all spending, whether or not the ledger can be written.
 
 Normally a pause is committed and its stops follow. If the commit does not come at once, the stops
-are sent anyway and the pause is held: it goes first in whichever commit next succeeds, so no tick
-can slip in before it. A held pause is also kept in a file, which outlasts a restart and is how a
+are sent anyway and the pause is held: it stays in the ledger's queue, and nothing more is decided
+until it has committed. A held pause is also kept in a file, which outlasts a restart and is how a
 command leaves one for a daemon that it cannot reach.
 """
 
@@ -20,7 +20,7 @@ from allocator.service.commands.adapter_checks import storable
 from allocator.service.commands.halts import pause_every_campaign
 from allocator.service.config.channels import Channels
 from allocator.service.engine.campaign_loop import CampaignLoop
-from allocator.service.engine.dispatcher import Dispatcher
+from allocator.service.engine.dispatcher import Dispatcher, is_recorded
 from allocator.service.engine.route import Shared
 
 _LEDGER_SECONDS = 1.0
@@ -113,7 +113,7 @@ class EmergencyStop:
         ledger, paused = self._shared.ledger, self.queue(by)
         if not (ledger.failure or ledger.closed or self.held_by):
             await asyncio.wait([paused], timeout=_LEDGER_SECONDS)
-        if paused.done() and not paused.exception():
+        if is_recorded(paused):
             return PausedAll(recorded=True)
         self.hold(by, paused)
         return PausedAll(recorded=False)
@@ -122,12 +122,16 @@ class EmergencyStop:
         """Send every stop now, and the pause to the ledger when it will take it."""
         self.held_by, self._latest = by, paused or self.queue(by)
         log.warning("stopping every channel without waiting for the ledger", by=by)
-        known = self._shared.ledger.glance()
-        for name in sorted({*self._loops(), *known}):
-            self.force_stops(name, known.get(name))
+        for name in sorted({*self._loops(), *self._shared.ledger.glance()}):
+            self.hold_campaign(name)
         self._is_in_file = bool(self.file and self.file.write(by))
         if self._holding is None or self._holding.done():
             self._holding = self._shared.spawn(self._until_recorded(), "holder of the pause")
+
+    def hold_campaign(self, name: str) -> None:
+        """Extend the pause that is being held, if one is, to a campaign."""
+        if self.held_by:
+            self.force_stops(name, self._shared.ledger.last_committed(name), self._latest)
 
     async def record_left_pause(self) -> None:
         """Call before anything is driven: an earlier daemon, or a command, may have left one."""
@@ -143,12 +147,14 @@ class EmergencyStop:
                 self.hold(by)
 
     def forget_if_recorded(self) -> None:
-        if self.held_by and self._latest and self._latest.done() and not self._latest.exception():
+        if self.held_by and is_recorded(self._latest):
             self.held_by = None
             self._is_file_stuck = bool(self.file and not self.file.remove())
             log.info("the ledger has recorded the pause")
 
-    def force_stops(self, name: str, campaign: Campaign | None) -> None:
+    def force_stops(
+        self, name: str, campaign: Campaign | None, pause: asyncio.Future[None] | None = None
+    ) -> None:
         if loop := self._loops().get(name):
             dispatcher = loop.dispatcher
         elif campaign and not all(o.stop_confirmed for o in campaign.state.options.values()):
@@ -157,7 +163,7 @@ class EmergencyStop:
         else:
             return
         try:
-            dispatcher.force_stops(campaign)
+            dispatcher.force_stops(campaign, pause)
         except Exception:
             log.exception("cannot send a campaign's stops", campaign=name)
 
@@ -182,16 +188,14 @@ class EmergencyStop:
         return [*(loop.dispatcher for loop in self._loops().values()), *self.others.values()]
 
     def queue(self, by: str) -> asyncio.Future[None]:
-        return self._shared.ledger.submit_first(lambda t: pause_every_campaign(t, by))
+        return self._shared.ledger.submit_until_committed(lambda t: pause_every_campaign(t, by))
 
     async def _until_recorded(self) -> None:
         while self.held_by and (paused := self._latest):
             await asyncio.wait([paused])
             self.forget_if_recorded()
             if not self.held_by:
-                await asyncio.gather(*(loop.follow_ledger() for loop in self._loops().values()))
-                if not self.held_by:
-                    await self.close()
+                await self.close()
             elif paused is self._latest:
                 log.error("the pause cannot be recorded, so it stays", exc_info=paused.exception())
                 return

@@ -145,8 +145,7 @@ class Runner:
         ticking = self.spawn(loop.run(), f"loop of {name}")
         self.loops[name] = loop, ticking
         self.spawn(self._close_after(loop, ticking), f"closing of {name}")
-        if self.emergency.held_by:
-            self.emergency.force_stops(name, self.ledger.glance().get(name))
+        self.emergency.hold_campaign(name)
 
     def drive_all(self) -> None:
         """On a shared database it is `Ownership` that says which campaigns to drive."""
