@@ -5,6 +5,7 @@ from datetime import UTC, date, datetime, timedelta
 import pytest
 
 from allocator.core import outbox, rules
+from allocator.core.calendar import planning
 from allocator.core.campaign import Campaign
 from allocator.core.events import Configured
 from allocator.core.messages import Report, Stop
@@ -153,6 +154,22 @@ def test_a_clock_set_to_before_a_takeover_does_not_grant_a_whole_month():
     assert campaign.state.budget == 100 * ONE
     campaign.tick(at(date(2027, 3, 12)))
     assert (campaign.state.budget, campaign.state.in_period.spent) == (3100 * ONE, 1100 * ONE)
+
+
+def test_what_an_ad_set_left_unspent_is_not_given_again_once_another_has_spent_the_month():
+    platform = Platform()
+    platform.run(18)
+    platform.capacity["a"] = 0
+    platform.run(1)
+    platform.today += timedelta(days=1)
+    campaign, now = platform.campaign, at(platform.today, 12)
+    draft = campaign.draft_plan(now)
+    campaign.take_plan(draft, planning.solve(draft), now)
+    platform.budgets["b"] = campaign.state.budget - campaign.state.in_period.spent - 5 * ONE
+    platform._spend(platform.today, 1.0)
+    platform._report(12)
+    platform._tick(12)
+    assert campaign.option("a").unspent > platform.budgets["a"] == 5 * ONE
 
 
 def test_ads_whose_channel_has_left_the_config_are_not_taken_over():

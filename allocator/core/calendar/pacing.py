@@ -135,13 +135,35 @@ def day_budget(state: State, option: Option, room: Micros) -> DayBudget | None:
         return None
     held = option.committed - option.day_base
     more = max(0, min(plan - held, room - option.parked))
-    terms, left = option.terms, left_this_morning(state) * plan // max(money, 1)
+    terms, left = option.terms, _share_of_what_is_left(state, option)
     if (under_cap := cap_left_this_morning(option)) is not None:
         left = min(left, under_cap)
     budget = min(plan, held + more, left)
     shared_cap = state.terms.daily_cap and state.terms.daily_cap * plan // max(money, 1)
     cap = min((each for each in (terms.daily_cap, shared_cap) if each is not None), default=None)
     return DayBudget(more + option.overdelivered, option.overdelivered, budget, left, cap)
+
+
+def _share_of_what_is_left(state: State, option: Option) -> Micros:
+    """In step with the plan, after the options that today has already cost more than theirs."""
+    left, options = left_this_morning(state), state.options
+    weights = {name: planned(state, each) or 0 for name, each in options.items()}
+    costs = {name: _cost_today(state, each) for name, each in options.items() if each is not option}
+    total = sum(weights.values())
+    while over := [name for name, cost in costs.items() if cost * total > left * weights[name]]:
+        for name in over:
+            left, total = left - costs.pop(name), total - weights[name]
+    return max(0, left) * weights[option.name] // max(total, 1)
+
+
+def _cost_today(state: State, option: Option) -> Micros:
+    """What today has cost, or will on the budget that the option has been told."""
+    if not (option.calendar and option.terms.paces_itself):
+        return option.authorized_today
+    latest = option.calendar.latest
+    is_told = option.calendar.informed and not state.must_stop(option)
+    told = latest.daily_budget or 0 if latest and is_told else 0
+    return max(option.spent - option.day_base, told)
 
 
 def _tick_seconds(state: State) -> float:
