@@ -15,7 +15,7 @@ from allocator.core.option import UNSERVED
 from allocator.core.terms import DayTotals
 from allocator.plugins import find_policy
 from allocator.service.config.terms import make_terms
-from tests.support.campaigns import faults, from_events
+from tests.support.campaigns import change, faults, from_events
 
 
 def at(day, hour=0):
@@ -138,6 +138,20 @@ def test_the_accounts_budgets_stand_until_changes_are_approved():
     platform._tick(23.95)
     assert platform.budgets["a"] == 60 * ONE > platform.budgets["b"] >= 40 * ONE
     assert faults(platform.campaign) == []
+
+
+@pytest.mark.parametrize("limit", [{"daily_cap": 100}, {"budget": 1200}])
+def test_a_proposal_that_is_waiting_is_fitted_to_a_limit_set_since(limit):
+    platform = Platform(approve_changes=True)
+    platform.run(1)
+    campaign, now = platform.campaign, at(platform.today, 23.95)
+    assert sum(each.proposed for each in campaign.state.plan.options.values()) > 100 * ONE
+    change(campaign, now, **limit)
+    platform._tick(23.95)
+    campaign.approve("a test", now)
+    platform._tick(23.95)
+    assert sum(each.budget for each in campaign.state.plan.options.values()) <= 100 * ONE
+    assert sum(platform.budgets.values()) <= 100 * ONE
 
 
 def test_the_approved_budgets_come_back_after_a_month_that_had_no_money_left():

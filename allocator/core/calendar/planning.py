@@ -139,43 +139,28 @@ def solve(draft: Draft) -> DayPlan:
 
 
 def conclude(state: State, draft: Draft, answer: DayPlan, now: float) -> events.Planned:
-    calendar, earlier = state.terms.calendar or Calendar(), state.todays_plan
-    wanted = {name: round(answer.options[name].budget * ONE) for name in draft.bounds}
-    if frozen := _frozen_split(state, draft):
-        wanted = apportion(sum(wanted.values()), frozen)
-        for name, asked in draft.request.options.items():
-            if asked.previous:
-                highest = round(asked.previous * (1 + calendar.max_change) * ONE)
-                wanted[name] = min(wanted[name], highest)
-    proposed = _within(draft.kept or wanted, draft.bounds, draft.most, calendar.step)
-    in_force = proposed
-    if draft.standing:
-        most = min(draft.left, state.terms.daily_cap or draft.left)
-        in_force = _within(draft.standing, draft.bounds, most, calendar.step)
+    frozen, earlier = _frozen_split(state, draft), _earlier_today(state, draft)
+    in_force, proposed = _budgets(state, draft, _wanted(state, draft, answer, frozen), earlier)
     options = {}
     for name, limit in draft.bounds.items():
-        own, before = answer.options[name], earlier.options.get(name) if earlier else None
-        previous = draft.previous[name]
-        reason = limit.held or _scaling(previous, draft.request.options[name], limit) + own.reason
-        if frozen and not limit.held:
-            reason = "The split is kept as it is over the period's last days."
-        if before and not (before.held or limit.held or pacing.is_shadow(state)):
-            previous = before.previous
-            if before.proposed is not None and in_force[name] == before.budget:
-                # What waits for approval still does, though the plan was made again.
-                proposed = proposed | {name: min(before.proposed, limit.most or before.proposed)}
+        own, before = answer.options[name], earlier.get(name)
+        previous = before.previous if before else draft.previous[name]
+        if before:
             is_same = proposed[name] in (before.budget, before.proposed)
             reason = before.reason if is_same else "It was fitted to a change made today."
-        if limit.capacity and previous:
-            previous = min(previous, limit.capacity)
+        elif frozen:
+            reason = "The split is kept as it is over the period's last days."
+        else:
+            reason = _scaling(previous, draft.request.options[name], limit) + own.reason
         options[name] = events.PlannedBudget(
             budget=in_force[name],
-            reason=reason,
-            previous=previous,
+            reason=limit.held or reason,
+            previous=previous and min(previous, limit.capacity or previous),
             proposed=None if proposed[name] == in_force[name] else proposed[name],
             marginal_cpa=_estimate(own.marginal_cpa),
             held=limit.held is not None,
         )
+    kept = state.todays_plan if draft.kept else None
     return events.Planned(
         at=now,
         day=draft.request.today,
@@ -188,8 +173,54 @@ def conclude(state: State, draft: Draft, answer: DayPlan, now: float) -> events.
         tracking=answer.tracking,
         conversions=_estimate(answer.conversions),
         goal=level.goal(state),
-        pace_reason=earlier.pace_reason if earlier and draft.kept else answer.pace_reason,
+        pace_reason=(kept or answer).pace_reason,
     )
+
+
+def _earlier_today(state: State, draft: Draft) -> dict[str, events.PlannedBudget]:
+    """The budgets that a second plan goes on from."""
+    if state.todays_plan is None or pacing.is_shadow(state):
+        return {}
+    budgets = state.todays_plan.options.items()
+    return {name: each for name, each in budgets if not (each.held or draft.bounds[name].held)}
+
+
+def _wanted(
+    state: State, draft: Draft, answer: DayPlan, frozen: Mapping[str, Micros]
+) -> dict[str, Micros]:
+    """The planner's budgets, unless the split has to stay as it is."""
+    wanted = {name: round(answer.options[name].budget * ONE) for name in draft.bounds}
+    if draft.kept or not frozen:
+        return draft.kept or wanted
+    wanted = apportion(sum(wanted.values()), frozen)
+    rise = 1 + (state.terms.calendar or Calendar()).max_change
+    for name, asked in draft.request.options.items():
+        if asked.previous:
+            wanted[name] = min(wanted[name], round(asked.previous * rise * ONE))
+    return wanted
+
+
+def _budgets(
+    state: State,
+    draft: Draft,
+    wanted: Mapping[str, Micros],
+    earlier: Mapping[str, events.PlannedBudget],
+) -> tuple[dict[str, Micros], dict[str, Micros]]:
+    """Those in force, and those that an approval would put in force. Both keep to the caps."""
+    step = (state.terms.calendar or Calendar()).step
+    in_force = proposed = _within(wanted, draft.bounds, draft.most, step)
+    if draft.standing:
+        most = min(draft.left, state.terms.daily_cap or draft.left)
+        in_force = _within(draft.standing, draft.bounds, most, step)
+    # What waits for approval still does, though the plan was made again.
+    waiting = {
+        name: before.proposed
+        for name, before in earlier.items()
+        if before.proposed is not None and in_force[name] == before.budget
+    }
+    if waiting:
+        proposed = _within(proposed | waiting, draft.bounds, draft.most, step)
+    return in_force, proposed
 
 
 def _keep_running(
