@@ -17,6 +17,7 @@ from allocator.cli.config_file import Address
 from allocator.cli.reloading import Reloader
 from allocator.ledger.database import Database, open_database
 from allocator.ledger.postgres import PostgresDatabase
+from allocator.service.engine.hangs import interrupting_hangs
 from allocator.service.engine.ownership import Ownership
 from allocator.service.engine.runner import Runner
 from allocator.service.http.api.access import Access
@@ -77,7 +78,7 @@ async def running(config: Config, now: Callable[[], float] = time.time) -> Async
     # With no file to read again, a hang-up is a terminal closing.
     _on_signals(told_to_stop, told_to_reload if config.path else told_to_stop)
     async with open_database(config.database) as database:
-        with bind(*config.listen) as listener:
+        with bind(*config.listen) as listener, interrupting_hangs():
             address = Address(config.listen.host, listener.getsockname()[1])
             replica = replica_name(config, address) if database.shared else None
             runner, access = build_runner(config, database, replica, now), config.access()

@@ -19,6 +19,13 @@ HANDED_BACK = ", who handed the account back"
 
 _OWN_REASONS = (FAULT, PAUSED_SETTING, LEFT_OUT, LOST_COMMITS, RESTORED, "its stop-loss")
 
+# Short of the silence after which the shipped systemd unit kills the daemon.
+HUNG_SECONDS = 10
+
+
+class HungError(Exception):
+    """A policy or an adapter blocked the event loop, and was interrupted."""
+
 
 def fault_of(state: State) -> str | None:
     """What halted the campaign, if it was a fault and not an operator or a limit."""
@@ -48,4 +55,6 @@ def campaigns_fed_by(source: str, connection: Connection) -> set[str]:
 
 def describe_crash(culprit: str, error: BaseException) -> str:
     """Only its type, as an exception that nobody vetted may quote a secret."""
+    if isinstance(error, HungError):
+        return f"{culprit} hung for {HUNG_SECONDS} seconds"
     return f"{culprit} raised {type(error).__name__}"

@@ -14,6 +14,7 @@ from allocator.ports import Adapter, Channel, Host, Mode, Source, UnavailableErr
 from allocator.service.commands.adapter_checks import storable
 from allocator.service.commands.halts import describe_crash
 from allocator.service.config.channels import Channels
+from allocator.service.engine.hangs import interruptible
 
 _FIRST_RESTART_SECONDS = 1.0
 _LONGEST_RESTART_SECONDS = 300.0
@@ -103,7 +104,8 @@ class Adapters:
             self._crashes.pop(key, None)
             started = clock()
             try:
-                return await adapter.run()
+                with interruptible():
+                    return await adapter.run()
             except (Exception, SystemExit, asyncio.CancelledError) as error:
                 if (task := asyncio.current_task()) and task.cancelling():
                     raise asyncio.CancelledError from error

@@ -19,9 +19,10 @@ from allocator.core.state import State
 from allocator.core.terms import Terms
 from allocator.ledger.transaction import FencedError, Transaction, UnreadableCampaignError
 from allocator.plugins import PluginError
-from allocator.service.commands.halts import describe_crash
+from allocator.service.commands.halts import HungError, describe_crash
 from allocator.service.config.channels import Channels
 from allocator.service.engine.dispatcher import Dispatcher, moves_money
+from allocator.service.engine.hangs import interruptible
 from allocator.service.engine.route import Shared
 from allocator.service.engine.sender import PROMPT_SECONDS
 
@@ -117,9 +118,11 @@ class CampaignLoop:
             return f"its policy {cause}"
         if isinstance(cause, ModelError):
             return str(cause)
-        if cause is not error and self._terms:
-            return describe_crash(f"its policy {self._terms.policy}", cause)
-        return describe_crash("running it", cause)
+        return describe_crash("running it", cause) if cause is error else self._blame_policy(cause)
+
+    def _blame_policy(self, error: BaseException) -> str:
+        culprit = f"its policy {self._terms.policy}" if self._terms else "running it"
+        return describe_crash(culprit, error)
 
     async def _decide(self, decide: Callable[[Campaign, float], T]) -> T:
         def work(transaction: Transaction) -> T:
@@ -127,7 +130,13 @@ class CampaignLoop:
             if self.unrecorded_fault or self.dispatcher.is_forced:
                 raise _PauseWaitsError("its pause has yet to be recorded")
             try:
-                return decide(campaign, transaction.now)
+                with interruptible():
+                    return decide(campaign, transaction.now)
+            except HungError as error:
+                # By now a shared database has ended this transaction, and the ownership of the
+                # campaign too, so the error may never reach this loop.
+                self._shared.commands.halt(self.name, self._blame_policy(error))
+                raise _DecisionError from error
             except (Exception, SystemExit) as error:
                 raise _DecisionError from error
 

@@ -11,6 +11,8 @@ from allocator.core.errors import InputError
 from allocator.ledger.writer import Ledger
 from allocator.ports import Channel, ChannelError, UnavailableError
 from allocator.service.commands.campaigns import Commands
+from allocator.service.commands.halts import HungError, describe_crash
+from allocator.service.engine.hangs import interruptible
 from allocator.service.telemetry.metrics import Metrics
 
 T = TypeVar("T")
@@ -75,7 +77,8 @@ class Calls:
         seconds = _CALL_SECONDS_WHILE_A_STOP_WAITS if self._stops_waiting else _CALL_SECONDS
         try:
             async with asyncio.timeout(seconds) as self._deadline:
-                return await method(argument)
+                with interruptible():
+                    return await method(argument)
         except ChannelError:
             raise
         except (InputError, UnavailableError) as error:
@@ -85,8 +88,9 @@ class Calls:
         except (Exception, SystemExit, asyncio.CancelledError) as error:
             if (task := asyncio.current_task()) and task.cancelling():
                 raise asyncio.CancelledError from error
-            # Only its type: an exception that the adapter did not vet may quote a secret.
-            raise ChannelError(f"the adapter raised {type(error).__name__}") from error
+            # Every try at a call that hangs holds the whole daemon up.
+            is_hung = isinstance(error, HungError)
+            raise ChannelError(describe_crash("the adapter", error), lasting=is_hung) from error
         finally:
             self._deadline = None
             self._metrics.channel_call(self._route.name, clock() - started)

@@ -14,6 +14,7 @@ from allocator.fields import Money, Name, Settings, parse_json
 from allocator.ledger.conversions.ids import list_waiting
 from allocator.ports import SignatureError, Webhook
 from allocator.service.commands.intake import Outcome
+from allocator.service.engine.hangs import interruptible
 from allocator.service.http.api import tags
 from allocator.service.http.api.access import Scope
 from allocator.service.http.api.requests import (
@@ -116,7 +117,8 @@ async def receive_webhook(request: Request, source: str) -> Committed:
     query = request.scope["query_string"].decode(errors="replace")
     webhook = Webhook(request.method, dict(request.headers), query, await read_body(request))
     try:
-        await runner.sources[source].receive(webhook)
+        with interruptible():
+            await runner.sources[source].receive(webhook)
     except SignatureError as error:
         runner.metrics.webhook_refusal(source, "signature")
         raise HTTPException(401, str(error)) from None
