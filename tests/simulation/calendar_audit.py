@@ -205,6 +205,8 @@ class CalendarAudit:
         )
         if is_free and book.total("at_stake") == book.total("spent"):
             budget, days = self.share(terms["budget"], book.day)
+            # A period that a wrong clock comes back to has spent some of its money already.
+            budget -= sum(self._cost(each, is_new=False) for each in book.lines if not self._steady)
             least = min(budget // days, self._most_planned) // 2
             self._require(money >= least, "a new period starts at its pace", row, least)
 
