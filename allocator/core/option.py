@@ -31,12 +31,15 @@ def usable(room: Micros, overdelivered: Micros) -> Micros:
 class PeriodTotals(Struct, omit_defaults=True):
     """`base` is the money that belongs to earlier periods.
 
-    It is negative where a takeover found money of this period already spent.
+    It is negative where a takeover found money of this period already spent. `carried_base` is
+    such a figure from another period, which a clock's jump brought along: it still counts against
+    the budget, but earns no days of this one.
     """
 
     key: date | None = None
     base: Micros = 0
     authorized_before: Micros = 0
+    carried_base: Micros = 0
     conversions: Micros = 0
     value: Micros = 0
 
@@ -255,8 +258,7 @@ class Option(Struct, omit_defaults=True):
         if fresh:
             period = PeriodTotals(key, self.day_base, calendar.authorized_before_today)
         else:
-            # What a takeover found spent belongs to the dates that it was spent on.
-            period = known or replace(last, key=key, base=max(0, last.base))
+            period = known or replace(last, key=key, carried_base=min(0, last.base))
         calendar.period, calendar.earlier = period, list(others.values())[-_PERIODS_KEPT:]
 
     def exclude(self, omission: events.Omission) -> None:

@@ -11,6 +11,7 @@ from msgspec import Struct, field
 from msgspec.structs import replace
 
 from allocator.core import events
+from allocator.core.calendar.jumps import ClockJumps
 from allocator.core.events import ACTIVE, HALTED, RAN_OUT, Phase
 from allocator.core.money import ONE, Micros
 from allocator.core.option import Option, OptionCalendar, PeriodTotals, usable
@@ -20,11 +21,14 @@ __all__ = ["Option", "State"]
 
 
 class PeriodSums(Struct, omit_defaults=True):
-    """Over the options of a calendar campaign, for the present period."""
+    """Over the options of a calendar campaign, for the present period.
+
+    `taken_over` is what the accounts had spent in it before their takeover.
+    """
 
     used: Micros = 0
     spent: Micros = 0
-    base: Micros = 0
+    taken_over: Micros = 0
     conversions: Micros = 0
     value: Micros = 0
 
@@ -33,9 +37,7 @@ class State(Struct):
     """The sums over options are kept up to date, so that no decision walks every option.
 
     `other_values` are those in currencies that had no rate. `dry_since` is the included spend at
-    the latest conversion or resume. A day or period is abandoned when a clock is set back from it.
-    `day_followed` says that the latest day came straight after the one before, and each abandoned
-    period keeps that as it then stood.
+    the latest conversion or resume.
     """
 
     configured: events.Configured
@@ -49,10 +51,7 @@ class State(Struct):
     day_began_at: float = 0.0
     day_ends_at: float = 0.0
     day_zone: str | None = None
-    abandoned_day: tuple[float, float] | None = None
-    abandoned_periods: dict[date, bool] = field(default_factory=dict)
-    renewed_since_jump: bool = False
-    day_followed: bool = False
+    jumps: ClockJumps = field(default_factory=ClockJumps)
     increments: int = 0
     last_increment: events.Authorized | None = None
     water_level: Micros = 0
@@ -119,7 +118,7 @@ class State(Struct):
 
         Sales that come by webhook were not being counted then, so it is no part of a CPA or ROAS.
         """
-        return -self.in_period.base if self.in_period.conversions <= self.conversions else 0
+        return self.in_period.taken_over if self.in_period.conversions <= self.conversions else 0
 
     @property
     def included_spend(self) -> Micros:
@@ -138,14 +137,16 @@ class State(Struct):
     def todays_plan(self) -> events.Planned | None:
         return self.plan if self.plan and self.plan.day == self.day else None
 
+    def funded_days(self, period: events.PeriodSet) -> int:
+        """A takeover counts what the account had spent, and so has those days' money too."""
+        return period.days if self.in_period.taken_over else period.joined_days
+
     def share_of(self, whole: Micros) -> Micros:
         """The part of a whole period's amount that falls to the days that count."""
         period, calendar = self.period, self.terms.calendar
         if period is None or calendar is None:
             return whole
-        # A takeover counts what the account had spent, and so has those days' money too.
-        days = period.days if self.in_period.base < 0 else period.joined_days
-        if days == period.whole_days:
+        if (days := self.funded_days(period)) == period.whole_days:
             return whole
         return whole * days // period.whole_days // calendar.step * calendar.step
 
@@ -270,8 +271,7 @@ class State(Struct):
             case events.DayStarted():
                 self._start_day(event)
             case events.DayCorrected():
-                is_back = event.ends_at < self.day_ends_at
-                self.abandoned_day = (self.day_began_at, self.day_ends_at) if is_back else None
+                self.jumps.correct_day(self.day_began_at, self.day_ends_at, event)
                 self.day, self.day_began_at = event.day, event.began_at
                 self.day_ends_at = event.ends_at
             case events.PeriodSet():
@@ -305,8 +305,8 @@ class State(Struct):
 
     def _start_day(self, event: events.DayStarted) -> None:
         was_planned, parked = self.todays_plan is not None, set(event.parked)
-        self.day_followed = bool(self.day and event.day and (event.day - self.day).days == 1)
-        self.day, self.day_zone, self.abandoned_day = event.day, self.terms.timezone, None
+        self.jumps.start_day(self.day, event.day)
+        self.day, self.day_zone = event.day, self.terms.timezone
         self.day_began_at = event.at if event.began_at is None else event.began_at
         self.day_ends_at = event.ends_at
         for option in self.options.values():
@@ -314,18 +314,7 @@ class State(Struct):
         self._sum_afresh()
 
     def _set_period(self, event: events.PeriodSet) -> None:
-        # A clock that says the campaign has yet to be opened is taken to be the wrong one.
-        is_early = event.at < self.opened_at
-        if event.fresh:
-            # The clock may still be wrong, so a period that looked real outlives one renewal.
-            was_renewed, self.renewed_since_jump = self.renewed_since_jump, not is_early
-            real = [key for key, was_real in self.abandoned_periods.items() if was_real]
-            self.abandoned_periods = dict.fromkeys(() if was_renewed else real, True)
-            if self.period and not self.day_followed:
-                self.abandoned_periods[self.period.key] = True  # left by a jump, or by downtime
-        elif self.period and event.key < self.period.key:
-            self.renewed_since_jump = False
-            self.abandoned_periods.setdefault(self.period.key, self.day_followed or is_early)
+        self.jumps.set_period(self.period, event, self.opened_at)
         self.period = event
         for option in self.options.values():
             option.start_period(event.key, fresh=event.fresh)
@@ -388,6 +377,6 @@ class State(Struct):
             sums, period = self.in_period, option.calendar.period
             sums.used += sign * option.used_in_period
             sums.spent += sign * option.spent_in_period
-            sums.base += sign * min(0, period.base)
+            sums.taken_over += sign * max(0, period.carried_base - period.base)
             sums.conversions += sign * period.conversions
             sums.value += sign * period.value

@@ -170,6 +170,14 @@ def test_a_clock_set_to_before_a_takeover_does_not_grant_a_whole_month():
     assert (campaign.state.budget, campaign.state.in_period.spent) == (3100 * ONE, 1100 * ONE)
 
 
+def test_a_clock_that_is_set_back_does_not_restart_the_ads_of_a_month_that_is_spent():
+    platform = Platform(budget="1000")
+    platform.run(2)
+    platform.today = date(2026, 1, 1)
+    assert platform._tick(0) == []
+    assert platform.budgets == {"a": 0, "b": 0}
+
+
 def test_what_an_ad_set_left_unspent_is_not_given_again_once_another_has_spent_the_month():
     platform = Platform()
     platform.run(18)

@@ -8,6 +8,7 @@ import json
 from collections import Counter
 from datetime import date
 from decimal import Decimal
+from math import inf
 
 from allocator.ports import ONE, Stop
 from tests.simulation.books import FINISHED, GOING, Book, local_date, next_midnight, patched
@@ -58,12 +59,16 @@ class Audit:
     def _enter(self, book, row, fence):
         name, kind = book.name, row["kind"]
         self._chance.note(kind, current.get().name, name, _without(row, _UNTOLD))
+        room = book.terms.get("budget", 0) - book.total("promised")
         if "option" in row:
             self._enter_for_option(book, row, current.get().fences.get(name, 0) == fence)
         else:
             self._enter_for_campaign(book, row)
         if book.calendar is None:
-            self.require(book.total("promised") <= book.terms["budget"], "within the budget", row)
+            # Spend that is reported after its option handed the money back was never decided.
+            least = min(0, room) if kind != "reported" else -inf
+            is_within = book.terms["budget"] - book.total("promised") >= least
+            self.require(is_within, "within the budget", row)
             return
         if name not in self.calendars:
             self.calendars[name] = CalendarAudit(book, row["at"], self.require, self._chance.note)

@@ -32,6 +32,8 @@ class CalendarAudit:
         self._book, self._opened_at, self._require, self._note = book, opened_at, require, note
         self._key = None
         self._periods = {}
+        # A period that a wrong clock comes back to may have spent its money already.
+        self._visited, self._is_return = set(), False
         self._given_on_time = defaultdict(Counter)  # by period, while the day was the true one
         self._dated = defaultdict(dict)  # a platform's spend and conversions, by option and date
         self._reported_conversions = Counter()
@@ -147,6 +149,9 @@ class CalendarAudit:
         book, old = self._book, self._key
         key = self._key = self.span(book.day)[0] if "period" in book.calendar else date.min
         self.has_just_renewed = old is not None and key > old
+        if key != old:
+            self._is_return = key in self._visited
+            self._visited.add(key)
         if old is None:
             self._periods[key] = _Period({}, 0.0)
         elif key > old:
@@ -190,7 +195,7 @@ class CalendarAudit:
             self._require(money <= 2 * budget // days + _ROUNDING, "no burst", row, budget, days)
         if book.terms.get("policy") == "marginal":
             self._check_changes(old, row, money)
-        if self.planned_on and self.planned_on < self.span(book.day)[0]:
+        if self.planned_on and self.planned_on < self.span(book.day)[0] and not self._is_return:
             self._check_renewal(row, money)
         self._most_planned, self._money_before = max(self._most_planned, money), row["money"]
         self.planned_on, self._may_replan, self._may_jump = book.day, False, False
@@ -205,8 +210,6 @@ class CalendarAudit:
         )
         if is_free and book.total("at_stake") == book.total("spent"):
             budget, days = self.share(terms["budget"], book.day)
-            # A period that a wrong clock comes back to has spent some of its money already.
-            budget -= sum(self._cost(each, is_new=False) for each in book.lines if not self._steady)
             least = min(budget // days, self._most_planned) // 2
             self._require(money >= least, "a new period starts at its pace", row, least)
 

@@ -119,7 +119,7 @@ def test_spend_from_before_a_takeover_is_left_out_of_the_cpa_where_nobody_counte
     state = play(1)._campaign.state
     own = pacing_of(state, 0).cpa
     state.in_period.spent += 900 * ONE
-    state.in_period.base = -900 * ONE
+    state.in_period.taken_over = 900 * ONE
     assert pacing_of(state, 0).cpa == own
     state.in_period.conversions = 50 * ONE
     assert pacing_of(state, 0).cpa == "20.00"

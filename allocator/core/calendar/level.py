@@ -60,8 +60,7 @@ def period_pace(
 ) -> tuple[Micros, bool]:
     """The period's own daily money, and whether an operator has changed it since the last plan."""
     plan = state.plan
-    days = period.days if state.in_period.base < 0 else period.joined_days
-    usual = -(-state.budget // max(1, days))
+    usual = -(-state.budget // max(1, state.funded_days(period)))
     if plan is None or not period.first <= plan.day <= today:
         return usual, False
     if plan.days_left != dates.spending_days(plan.day, period.last, calendar.weekdays):

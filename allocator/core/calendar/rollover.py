@@ -21,8 +21,8 @@ def next_day(state: State, now: float) -> events.DayStarted | events.DayCorrecte
     """Neither a clock that jumps about nor a new time zone may grant a day's cap twice."""
     zone = state.terms.timezone
     ends_at, day = dates.end_of_day(now, zone), dates.local_date(now, zone)
-    began_at, abandoned = dates.start_of_day(day, zone), state.abandoned_day
-    if now < state.day_ends_at or (abandoned and abandoned[0] <= now < abandoned[1]):
+    began_at = dates.start_of_day(day, zone)
+    if now < state.day_ends_at or state.jumps.is_in_abandoned_day(now):
         return events.DayCorrected(now, ends_at, began_at, day)
     if state.day_zone not in (None, zone):
         # The first day in a new zone is stretched to its midnight, and never cut short.
@@ -32,11 +32,7 @@ def next_day(state: State, now: float) -> events.DayStarted | events.DayCorrecte
 
 
 def next_period(state: State, now: float) -> events.PeriodSet | None:
-    """The period that the day and the terms call for, if the books have another.
-
-    A clock that comes back to a period it had left gets no new money there. The exception is one
-    that had only strayed into it, and now gets there day by day.
-    """
+    """The period that the day and the terms call for, if the books have another."""
     calendar, zone, old = state.terms.calendar, state.terms.timezone, state.period
     if calendar is None or state.day is None:
         return None
@@ -70,8 +66,9 @@ def next_period(state: State, now: float) -> events.PeriodSet | None:
     )
     if old is None or key == old.key:
         return None if old and replace(old, at=now, fresh=False) == new else new
-    was_real = state.abandoned_periods.get(key)
-    is_return = was_real or (was_real is False and not _came_by_midnight(state))
+    is_return = state.jumps.has_had_its_money(
+        key, is_next_day=state.day - old.last == dates.ONE_DAY
+    )
     return replace(new, fresh=key > old.key and not is_return)
 
 
@@ -95,14 +92,6 @@ def next_phase(state: State, now: float, *, renewed: bool) -> events.PhaseChange
     if not outside and renews and renewed:
         return events.PhaseChanged(now, Phase.RUNNING, RENEWAL)
     return None
-
-
-def _came_by_midnight(state: State) -> bool:
-    return (
-        state.day_followed
-        and state.period is not None
-        and state.day == state.period.last + dates.ONE_DAY
-    )
 
 
 def _parked(state: State) -> tuple[str, ...]:

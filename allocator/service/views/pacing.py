@@ -122,7 +122,7 @@ def awaits_approval(state: State) -> bool:
 
 def first_day(state: State, period: events.PeriodSet) -> date:
     """A takeover counts the period's earlier spend, and so its earlier days too."""
-    return period.first if state.in_period.base < 0 else period.joined
+    return period.first if state.in_period.taken_over else period.joined
 
 
 def planned_to_date(state: State, now: float) -> Micros:
