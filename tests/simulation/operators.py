@@ -17,7 +17,7 @@ def draw_orders(book, world, chance):
         [command("change", name, change)],
         [command("change", name, change), resume],
         [act(name, Campaign.pause), resume],
-        [lambda runner: runner.commands.pause_all("ops"), command("resume_all")],
+        PAUSE_ALL_AND_RESUME,
         [act(name, Campaign.pause_option, option), act(name, Campaign.resume_option, option)],
         [act(name, Campaign.pause), command("archive", name), command("unarchive", name), resume],
         [command("exclude", name, day - chance.randint(0, 2) * DAY, day)],
@@ -41,12 +41,20 @@ def command(method, *arguments):
     return lambda runner: getattr(runner.commands, method)(*arguments, "ops")
 
 
+PAUSE_ALL_AND_RESUME = [lambda runner: runner.pause_all("ops"), command("resume_all")]
+
+
 def correct(account, slip=0):
-    """Restate an option's spend as its channel has it, or with a slip of the finger."""
+    """Restate an option's spend as its channel has it, or with a slip of the finger.
+
+    The channel's own word that it is exhausted counts for nothing while a slip stands above it.
+    """
 
     def send(runner):
         account.typed.add(account.spent + slip)
-        return _report(runner, account, Report(account.spent + slip, restated=not slip))
+        is_final = not slip and account.spent == account.audience
+        report = Report(account.spent + slip, exhausted=is_final, restated=not slip)
+        return _report(runner, account, report)
 
     return send
 

@@ -30,6 +30,7 @@ class FaultyDatabase:
         self.chance = chance
         self.locks = {}
         self.is_down = False
+        self.away_until = self.hangs_until = 0.0
         self._on_commit = on_commit
 
     async def transact(self, work):
@@ -65,10 +66,11 @@ class FaultyDatabase:
 
     async def take_time(self):
         stalls = self.chance.fault("database stalls")
-        await asyncio.sleep(self.chance.uniform(0.3, 3) if stalls else self.chance.random() / 50)
+        seconds = self.chance.uniform(0.3, 3) if stalls else self.chance.random() / 50
+        await asyncio.sleep(seconds + max(0, self.hangs_until - _clock()))
 
     def _fail_if(self, fault):
-        if self.is_down or self.chance.fault(fault):
+        if self.is_down or _clock() < self.away_until or self.chance.fault(fault):
             raise _failure(fault)
 
 
@@ -92,7 +94,7 @@ class _Session:
         if locking:
             await_(self.lock(parameters))
         elif not self.wrote and not statement.startswith("SELECT"):
-            self.decided_at = asyncio.get_running_loop().time()
+            self.decided_at = _clock()
             await_(self._database.take_time())
             self.wrote = True
         if self._ended.is_set():
@@ -110,6 +112,10 @@ class _Session:
                 except TimeoutError:
                     holder._ended.set()
             locks[name] = self
+
+
+def _clock():
+    return asyncio.get_running_loop().time()
 
 
 def _failure(reason):

@@ -4,7 +4,7 @@ import asyncio
 from functools import partial
 
 from allocator.core.campaign import Campaign
-from tests.simulation.operators import act, draw_orders
+from tests.simulation.operators import PAUSE_ALL_AND_RESUME, act, draw_orders
 from tests.simulation.processes import outside
 
 _HOUR, _DAY = 3600, 86400
@@ -19,7 +19,7 @@ class Storm:
 
     async def blow(self):
         chance = self._chance
-        kinds = [self._strike, self._strike, self._operate, self._operate]
+        kinds = [self._strike, self._strike, self._operate, self._operate, self._cut_database_off]
         kinds += [self._jump_clock, self._move_campaign, self._break_something, self._edit_config]
         kinds += [self._boot_with_an_old_clock] * bool(self._story.config.last_day)
         kinds += [self._ambush, self._ambush] * self._story.database.shared
@@ -37,6 +37,7 @@ class Storm:
             self._story.database.is_down = True
         await asyncio.sleep(1)
         chance.stormy = False
+        self._story.database.away_until = 0.0
         chance.note("calm")
         for process in self._fleet.slots.values():
             process.defuse()
@@ -58,6 +59,21 @@ class Storm:
                 self._fleet.ask(other, act(campaign, Campaign.pause))
 
         self._story.audit.on_increment = partial(outside, spring)
+
+    async def _cut_database_off(self):
+        """It refuses or hangs for a few seconds, during which something calls for a stop."""
+        chance, database = self._chance, self._story.database
+        seconds, loop = chance.uniform(0.5, 4), asyncio.get_running_loop()
+        if chance.one_in(2):
+            chance.note("database hangs", seconds)
+            database.hangs_until = loop.time() + seconds
+        else:
+            chance.note("database is away", seconds)
+            database.away_until = loop.time() + seconds
+        if chance.one_in(3):
+            await self._break_something()
+        else:
+            self._give(PAUSE_ALL_AND_RESUME)
 
     async def _move_campaign(self):
         if self._story.database.shared and (book := self._some_book()):
@@ -106,8 +122,11 @@ class Storm:
 
     async def _operate(self):
         if book := self._some_book():
-            for delay, order in enumerate(draw_orders(book, self._world, self._chance)):
-                self._world.start(self._order(delay * self._chance.uniform(0, 2), order))
+            self._give(draw_orders(book, self._world, self._chance))
+
+    def _give(self, orders):
+        for delay, order in enumerate(orders):
+            self._world.start(self._order(delay * self._chance.uniform(0, 2), order))
 
     async def _order(self, delay, order):
         await asyncio.sleep(delay)

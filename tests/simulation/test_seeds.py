@@ -25,6 +25,7 @@ MUST_HAPPEN = {
     False: (
         *("crash", "freeze", "shutdown", "takeover", "clock jumps back", "clock jumps on"),
         *("database refuses", "database stalls", "commit fails", "commit succeeds but raises"),
+        *("database hangs", "database is away"),
         *("message lost", "message repeated", "message late", "overdelivery", "set_aside"),
         *("budget reached", "daily cap reached", "option's cap reached"),
         *("option's daily cap reached", "option_paused", "stop-loss", "restated", "archived"),
