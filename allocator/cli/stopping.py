@@ -28,7 +28,10 @@ _LEDGER_SECONDS = 6.0
 
 
 class Stopped(NamedTuple):
-    """`unstopped` names options as campaign/option. `unread` is why the ledger was not read."""
+    """`unstopped` names options as campaign/option. `unread` is why the ledger was not read.
+
+    `bidders` are the live channels that may take a stop for an old message, and still confirm it.
+    """
 
     campaigns: int
     is_recorded: bool
@@ -36,6 +39,7 @@ class Stopped(NamedTuple):
     unstopped: list[str]
     unread: str | None
     problems: list[str]
+    bidders: list[str]
 
 
 class _Unwritable:
@@ -84,7 +88,12 @@ async def stop_everything(path: Path) -> Stopped:
         recorded = is_recorded(paused)
     if recorded:
         file.remove()
-    return Stopped(len(known), recorded, is_noted, unstopped, unread, problems)
+    bidders = [
+        name
+        for name, channel in runner.channels.items()
+        if unread and channel.mode == "live" and not getattr(channel, "paces_itself", False)
+    ]
+    return Stopped(len(known), recorded, is_noted, unstopped, unread, problems, bidders)
 
 
 def _working_channels(document: dict[str, Any], folder: Path) -> tuple[Config, list[str]]:

@@ -33,7 +33,11 @@ class Increment(Struct, frozen=True):
 
 
 class Stop(Struct, frozen=True):
-    """Spend nothing more on the option, even if authorized, until a new increment comes."""
+    """Spend nothing more on the option, even if authorized, until a new increment comes.
+
+    One whose id ends in `-0-stop` was sent with no ledger to hand. It follows every increment so
+    far, though its number is lower.
+    """
 
     id: str
     campaign: str

@@ -24,7 +24,8 @@ class Audience:
     def is_current(self, message_id):
         """False for a message that a later one overtook: …-7, then …-7-stop, then …-9."""
         number = message_id.removesuffix("-stop").rpartition("-")[2]
-        place = (int(number), message_id.endswith("-stop"))
+        # …-0-stop is an emergency stop, sent with no ledger to number it. It follows them all.
+        place = (int(number) or self.latest[0], message_id.endswith("-stop"))
         self.latest = max(self.latest, place)
         return place == self.latest
 

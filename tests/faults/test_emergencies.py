@@ -1,8 +1,10 @@
 """Real processes and a real database, taken away just when spending has to stop or go on."""
 
 import asyncio
+import runpy
 import signal
 import time
+from collections import defaultdict
 from pathlib import Path
 
 import pytest
@@ -13,6 +15,7 @@ from allocator.core.events import Planned
 from allocator.ledger import streams
 from allocator.ledger.audit import audit
 from allocator.ledger.database import open_database
+from tests.connect.bidders import EXAMPLES
 from tests.faults.rig import campaigns
 from tests.support.postgres import Postgres
 from tests.support.processes import allocator, eventually
@@ -39,12 +42,15 @@ class Saboteur(Source):
 """
 
 
-def last_messages(bidder):
-    return {(each["campaign"], each["option"]): each["type"] for each in bidder.messages}
-
-
 def is_stopped(bidder):
-    return set(last_messages(bidder).values()) == {"stop"}
+    """As the manual's example bidder would have it, which ignores what seems overtaken."""
+    audience = runpy.run_path(EXAMPLES / "market.py")["Audience"]
+    audiences, obeyed = defaultdict(lambda: audience(1)), {}
+    for each in bidder.messages:
+        key = each["campaign"], each["option"]
+        if audiences[key].is_current(each["id"]):
+            obeyed[key] = each["type"]
+    return set(obeyed.values()) == {"stop"}
 
 
 def read_ledger(daemon, work):
@@ -104,7 +110,9 @@ def test_pausing_all_works_with_the_database_down_and_with_the_daemon_down_too(d
 
         running.kill()
         server.stop()
-        assert "The pause is noted" in pause_all()
+        told = pause_all()
+        assert "The pause is noted" in told
+        assert "Check that these channels have stopped: bidder." in told
         server.start()
         starts_paused_and_resumes()
         assert read_ledger(running, audit) == []

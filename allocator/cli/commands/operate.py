@@ -151,6 +151,12 @@ def _stop_without_daemon(path: Path) -> None:
             f"The ledger is out of reach ({done.unread}), so only the campaigns in {path} were "
             "stopped. Stop by hand any that were made in the dashboard or through the API."
         )
+    if done.bidders:
+        print(
+            f"Check that these channels have stopped: {for_terminal(', '.join(done.bidders))}. "
+            "Without the ledger their stops are numbered 0, and a bidder that ignores those may "
+            "spend what it holds."
+        )
     if done.is_recorded:
         print("Every campaign is paused." if done.campaigns else "The ledger has no campaigns.")
     elif done.is_noted:

@@ -108,12 +108,16 @@ class ConfiguredCampaigns:
         return {name: self.stand_in(name, ledger.now()) for name in lost if name in self.filed}
 
     def stand_in(self, name: str, now: float) -> Campaign:
-        """The campaign as the file has it, with every option taken to be spending."""
+        """The campaign as the file has it, with every option taken to be spending.
+
+        Which increments have gone out is not known. So its stops are numbered 0, which tells a
+        bidder to obey them whatever it has seen.
+        """
         terms = self.adapters.channels.terms(self.filed[name])
         opened = Configured(now, uuid4().hex[:16], terms, edits.CONFIG_FILE)
         campaign = Campaign.open(name, opened, find_policy)
         for option in campaign.state.options.values():
-            option.last_number = 1
+            option.stopped_number = option.last_number - 1
         return campaign
 
     def _lacks_channel(self, settings: CampaignSettings) -> bool:

@@ -104,6 +104,8 @@ class EmergencyStop:
         text = f"Paused by {self.held_by}. The ledger will record that once it can be written."
         if not self._is_in_file:
             text += " A restart before then would forget the pause."
+        if self.others and self._shared.ledger.database.shared:
+            text += " Pause the other replicas too, as a bidder may have had later messages there."
         if waiting := self.unstopped:
             listed = ", ".join(waiting[:_NAMES_LISTED]) + ", …" * (len(waiting) > _NAMES_LISTED)
             text += f" These have not confirmed a stop, and may still be spending: {listed}."
