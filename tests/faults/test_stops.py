@@ -400,9 +400,11 @@ class SharedDatabase(Database):
         self.rewrite(f"UPDATE campaigns SET fence = {fence}")
 
 
-async def take_over_and_pause(world):
+async def take_over_and_pause(world, toml=None):
     world.database.give_to(2)
-    successor = make_runner(world.database, both(), {"spring": world.spring, "autumn": Ads()})
+    successor = make_runner(
+        world.database, toml or both(), {"spring": world.spring, "autumn": Ads()}
+    )
     async with successor.running():
         successor.drive("spring", 2)
         await successor.commands.pause_all("ops")
@@ -435,6 +437,28 @@ async def test_a_replica_that_wakes_does_not_restart_what_its_successor_paused(f
         assert (world.spring.running, world.spring.count()) == (set(), sent)
         assert isinstance(world.spring.calls[-1], Stop)
         assert not await host.drives("spring")
+
+
+@virtually
+async def test_a_replica_that_wakes_repeats_the_stop_of_a_campaign_resumed_and_not_yet_funded():
+    async def hold_up(message):
+        if isinstance(message, Increment):
+            await woken.wait()
+
+    world, woken, toml = World(), asyncio.Event(), both('period = "month"')
+    world.database = SharedDatabase()
+    async with world.daemon(toml) as old:
+        world.database.give_to(1)
+        world.spring.trouble = hold_up
+        old.drive("spring", 1)
+        await asyncio.sleep(5)
+        await take_over_and_pause(world, toml)
+        bystander = make_runner(world.database, toml, {"spring": Ads(), "autumn": Ads()})
+        async with bystander.running():
+            await bystander.commands.resume_all("ops")
+        woken.set()
+        await asyncio.sleep(100)
+        assert not world.spring.running
 
 
 @virtually

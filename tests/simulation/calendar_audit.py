@@ -22,6 +22,7 @@ class _Period:
 
     before: dict
     began_at: float
+    was_settled: bool = True
     conversions: Counter = field(default_factory=Counter)
 
 
@@ -158,7 +159,8 @@ class CalendarAudit:
             self._note("renewal")
             self._may_jump = True
             before = {name: (line.authorized, line.at_stake) for name, line in book.lines.items()}
-            self._periods[key] = _Period(before, midnight(key, book.zone))
+            is_settled = book.total("at_stake") == book.total("spent")
+            self._periods[key] = _Period(before, midnight(key, book.zone), is_settled)
         elif key < old:
             # What a clock that ran ahead gave out is charged to the period that it comes back to.
             self._note("period taken back")
@@ -208,7 +210,9 @@ class CalendarAudit:
         is_free = (
             not any(each.keys() & _LIMITS for each in limits) and terms["target"] > 10**9 * ONE
         )
-        if is_free and book.total("at_stake") == book.total("spent"):
+        # Money that a channel held at the renewal may be spent in the new period, and so counts.
+        was_settled = self._periods[self._key].was_settled
+        if is_free and was_settled and book.total("at_stake") == book.total("spent"):
             budget, days = self.share(terms["budget"], book.day)
             least = min(budget // days, self._most_planned) // 2
             self._require(money >= least, "a new period starts at its pace", row, least)

@@ -213,9 +213,12 @@ class Dispatcher:
         self.fall_silent()
         await self._until_idle()
         funded = [name for name, sender in self._senders.items() if sender.has_funded]
-        campaign = await self._read_afresh() if funded else None
+        if not (campaign := funded and await self._read_afresh()):
+            return
         for name in funded:
-            if campaign and outbox.must_stop(campaign.state, option := campaign.option(name)):
+            # One that was resumed but not yet funded would get no new stop from the next pause.
+            option = campaign.option(name)
+            if option.stop_confirmed or outbox.must_stop(campaign.state, option):
                 sender = Sender(self._shared, self._senders[name].route, name, None)
                 self._senders[name] = sender
                 sender.drain()
