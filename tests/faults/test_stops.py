@@ -439,6 +439,35 @@ async def test_a_replica_that_wakes_does_not_restart_what_its_successor_paused(f
         assert not await host.drives("spring")
 
 
+@pytest.mark.parametrize("trouble", ["the database hangs", "it freezes again"])
+@virtually
+async def test_a_replica_that_wakes_repeats_its_successors_stop_though(trouble):
+    async def hold_up(message):
+        if isinstance(message, Increment):
+            await woken.wait()
+
+    def strike(campaign, news):
+        if campaign.state.phase == "paused" and not struck:
+            struck.append(trouble)
+            world.database.flowing.clear()
+            if trouble == "it freezes again":
+                loop.call_later(0.1, lambda: (loop.skip(60), world.database.flowing.set()))
+
+    world, woken, struck, loop = World(), asyncio.Event(), [], asyncio.get_running_loop()
+    world.database = SharedDatabase()
+    async with world.daemon(both().replace('"10s"', '"1h"')) as old:
+        world.database.give_to(1)
+        world.spring.trouble = hold_up
+        old.drive("spring", 1)
+        await asyncio.sleep(5)
+        await take_over_and_pause(world)
+        old.ledger.listen(strike)
+        woken.set()
+        await asyncio.sleep(100)
+        assert (struck, world.spring.running) == ([trouble], set())
+        world.database.flowing.set()
+
+
 @virtually
 async def test_a_replica_that_wakes_repeats_the_stop_of_a_campaign_resumed_and_not_yet_funded():
     async def hold_up(message):

@@ -97,10 +97,6 @@ class ProcessLoop(VirtualLoop):
         self.serials, self.tasks = count(), []
         self.set_task_factory(lambda loop, work, **keywords: _Task(work, loop=loop, **keywords))
 
-    def skip(self, seconds):
-        """Let time go by with nothing run, so that idle hours cost nothing."""
-        self._jumping.elapsed += seconds
-
     def call_soon(self, callback, *arguments, context=None):
         return _schedule(super().call_soon, callback, arguments, context)
 

@@ -50,6 +50,10 @@ class VirtualLoop(asyncio.SelectorEventLoop):
     def time(self):
         return self._jumping.elapsed
 
+    def skip(self, seconds):
+        """Let time go by with nothing run, as in a freeze, or so that idle hours cost nothing."""
+        self._jumping.elapsed += seconds
+
     def run_in_executor(self, executor, work, *arguments):
         """Work for a thread is done here, or time would jump while it runs."""
 

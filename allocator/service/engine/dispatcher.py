@@ -3,6 +3,7 @@
 import asyncio
 from collections.abc import Callable, Iterable
 from contextlib import suppress
+from math import ceil
 
 import structlog
 
@@ -16,6 +17,7 @@ from allocator.core.terms import Terms
 from allocator.ports import Channel, UnavailableError
 from allocator.service.commands.edits import was_live
 from allocator.service.config.channels import Channels
+from allocator.service.engine.recorder import PATIENCE_SECONDS
 from allocator.service.engine.route import Route, Shared
 from allocator.service.engine.sender import PROMPT_SECONDS, Sender
 
@@ -131,12 +133,16 @@ class Dispatcher:
         self, seconds: float, is_taken_over: Callable[[], bool] = lambda: False
     ) -> None:
         """Unconfirmed messages stay in the ledger."""
-        with suppress(TimeoutError):
-            async with asyncio.timeout(seconds):
-                if not is_taken_over():
-                    await self._drain()
-                if is_taken_over():
-                    await self._repeat_stops()
+        finishing = asyncio.create_task(self._finish(is_taken_over))
+        try:
+            # A second at a time, so that a freeze of any length uses up only one of them.
+            for _ in range(ceil(seconds)):
+                await asyncio.wait([finishing], timeout=1)
+                if finishing.done():
+                    finishing.result()
+                    break
+        finally:
+            finishing.cancel()
         self.fall_silent()
         await self._until_idle()
         await asyncio.gather(*map(self._detach, self._routes.values()))
@@ -199,6 +205,12 @@ class Dispatcher:
     def _route(self, name: str, channel: Channel) -> Route:
         return self._routes.setdefault(name, Route(self.name, self._fence, name, channel))
 
+    async def _finish(self, is_taken_over: Callable[[], bool]) -> None:
+        if not is_taken_over():
+            await self._drain()
+        if is_taken_over():
+            await self._repeat_stops()
+
     async def _drain(self) -> None:
         for sender in self._senders.values():
             sender.drain()
@@ -231,8 +243,9 @@ class Dispatcher:
         If the database stays away, the last fold is the best that is known.
         """
         for _ in range(_READ_TRIES):
-            with suppress(UnavailableError, InputError):
-                return await self._shared.ledger.campaign(self.name)
+            with suppress(UnavailableError, InputError, TimeoutError):
+                async with asyncio.timeout(PATIENCE_SECONDS):
+                    return await self._shared.ledger.campaign(self.name)
             await asyncio.sleep(PROMPT_SECONDS)
         return self._shared.ledger.last_committed(self.name)
 
