@@ -310,6 +310,29 @@ def test_a_clock_that_fell_behind_grants_no_second_budget(behind, stays):
     account.check()
 
 
+@pytest.mark.parametrize(
+    "jumps", [(9, 374, -40), (1, 2, -40), (9, -40, 9, -40), (40, 80, 120, -400, 40)]
+)
+def test_no_run_of_jumps_gives_the_true_week_a_second_budget(jumps):
+    account = Account(period="week", budget="700")
+    account.days(5)
+    for days in jumps:
+        account.engine.convert("a", account.now + days * DAY)
+    account.days(2)
+    assert account.total() == 700
+    account.check()
+
+
+def test_a_clock_that_ran_weeks_ahead_costs_only_the_last_week_that_it_had_reached():
+    account = Account(period="week", budget="700")
+    account.days(7)
+    for day in range(14):
+        account.engine.convert("a", account.now + (20 + day) * DAY)
+    account.now += 14 * DAY
+    account.days(7 * 4)
+    assert [sum(account.daily()[n : n + 7]) for n in (14, 21, 28)] == [700, 0, 700]
+
+
 def test_a_clock_that_strayed_into_next_month_costs_that_month_nothing():
     account = Account()
     account.days(25)

@@ -469,6 +469,28 @@ async def test_a_replica_that_wakes_repeats_its_successors_stop_though(trouble):
 
 
 @virtually
+async def test_a_replica_that_shuts_down_as_it_wakes_repeats_its_successors_stop():
+    async def arrive_late_with_no_answer(message):
+        if isinstance(message, Increment):
+            await woken.wait()
+            world.spring.running.add(message.option)
+            raise ChannelError("no answer")
+
+    world, woken = World(), asyncio.Event()
+    world.database = SharedDatabase()
+    async with world.daemon(both().replace('"10s"', '"1h"')) as old:
+        world.database.give_to(1)
+        world.spring.trouble = arrive_late_with_no_answer
+        old.drive("spring", 1)
+        await asyncio.sleep(5)
+        await take_over_and_pause(world)
+        woken.set()
+        await asyncio.sleep(0.01)
+        assert world.spring.running
+    assert not world.spring.running
+
+
+@virtually
 async def test_a_replica_that_wakes_repeats_the_stop_of_a_campaign_resumed_and_not_yet_funded():
     async def hold_up(message):
         if isinstance(message, Increment):

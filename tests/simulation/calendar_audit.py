@@ -194,7 +194,9 @@ class CalendarAudit:
         money = sum(each["budget"] for each in self._plan.values())
         if self._steady and not self._edited and not self._dated:
             budget, days = self.share(book.terms["budget"], book.day)
-            self._require(money <= 2 * budget // days + _ROUNDING, "no burst", row, budget, days)
+            # Budgets that stand until an approval are the operator's, whatever the pace is now.
+            wanted = sum(each.get("proposed", each["budget"]) for each in self._plan.values())
+            self._require(wanted <= 2 * budget // days + _ROUNDING, "no burst", row, budget, days)
         if book.terms.get("policy") == "marginal":
             self._check_changes(old, row, money)
         if self.planned_on and self.planned_on < self.span(book.day)[0] and not self._is_return:

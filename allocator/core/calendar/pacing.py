@@ -48,7 +48,8 @@ def left_this_morning(state: State) -> Micros:
     used = 0
     for option in state.options.values():
         if option.calendar and option.terms.paces_itself:
-            used += option.day_base - option.calendar.period.base
+            # A period that a wrong clock comes back to may not know of today's spend.
+            used += max(0, option.day_base - option.calendar.period.base)
             used += unread_days(state, option) * (option.calendar.account_budget or 0)
         else:
             used += max(0, option.used_in_period - option.authorized_today)

@@ -208,6 +208,9 @@ class Dispatcher:
     async def _finish(self, is_taken_over: Callable[[], bool]) -> None:
         if not is_taken_over():
             await self._drain()
+            if self._fence is not None and any(s.has_funded for s in self._senders.values()):
+                # A replica that is closing just after a freeze may not know that it was replaced.
+                await self._read_afresh()
         if is_taken_over():
             await self._repeat_stops()
 
