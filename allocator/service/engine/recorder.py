@@ -75,6 +75,7 @@ class Recorder:
         except Exception as error:
             attempt = failed = asyncio.get_running_loop().create_future()
             failed.set_exception(error)
+            failed.exception()  # or asyncio logs it, if the sender is dismissed before it looks
         return Answer(item, report, attempt)
 
     async def until_recorded(self, answer: Answer) -> ChannelError | None:
