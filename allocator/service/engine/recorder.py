@@ -40,6 +40,7 @@ class Recorder:
         self._commands = shared.commands
         self._route = route
         self._option = option
+        self._setting_aside = asyncio.Lock()
 
     @property
     def is_stale(self) -> bool:
@@ -109,10 +110,11 @@ class Recorder:
             if campaign.option(self._option).set_aside in (None, *self.reasons):
                 campaign.set_aside(self._option, reason, transaction.now)
 
-        # Noted first, as a commit that is given up on may still go through.
-        self.reasons |= {reason} if reason else set()
-        before = set(self.reasons)
-        with suppress(UnreadableCampaignError):
-            await self._ledger.insist(work, [self._route.campaign])
-        # Calls overlap and are retried, so a reason may commit after the call that lifted it.
-        self.reasons = self.reasons | {reason} if reason else self.reasons - before
+        # One at a time: each is retried, and a reason could commit after the call that lifted it.
+        async with self._setting_aside:
+            # Noted first, as a commit that is given up on may still go through.
+            self.reasons |= {reason} if reason else set()
+            with suppress(UnreadableCampaignError):
+                await self._ledger.insist(work, [self._route.campaign])
+            if not reason:
+                self.reasons = set()
