@@ -269,9 +269,9 @@ class Option(Struct, omit_defaults=True):
         self.peak_stash = omission.peak_stash
 
     def _at_least_authorized(self, used: Micros, authorized_before: Micros) -> Micros:
-        if self.exhausted or self.terms.paces_itself:
+        if self.terms.paces_itself:
             return max(0, used)
-        return max(used, self.authorized_total - authorized_before)
+        return max(0, used, self.authorized - authorized_before)
 
     def _take_increment(self, event: events.Authorized) -> None:
         self.authorized_total = event.authorized_total
@@ -291,8 +291,7 @@ class Option(Struct, omit_defaults=True):
         self.spent = report.spent_total
         self.overdelivered = max(0, self.spent - self.authorized_total)
         if report.exhausted:
-            self.exhausted = True
-            self.undelivered = []
+            self._hand_back()
         if report.conversions_total is not None:
             change = report.conversions_total - self.reported_conversions
             self.reported_conversions = report.conversions_total
@@ -308,6 +307,14 @@ class Option(Struct, omit_defaults=True):
         if self.calendar and (dated := report.period):
             self.spent_before_today = self.day_base = self.spent - dated.spent_today
             self.calendar.period.base = self.spent - dated.spent
+
+    def _hand_back(self) -> None:
+        """Earlier days did not spend this money after all, so a reopening charges it to its own."""
+        self.exhausted, self.undelivered = True, []
+        self.day_base = min(self.day_base, self.spent)
+        if calendar := self.calendar:
+            for period in (calendar.period, *calendar.earlier):
+                period.base = min(period.base, self.spent)
 
     def _restate_down(self, spent: Micros) -> None:
         """No mark may stay above a total that turned out to be too high."""

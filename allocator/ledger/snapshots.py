@@ -23,7 +23,7 @@ from allocator.ledger import streams, tables
 T = TypeVar("T")
 
 # Raise this when the same events would fold to other books. New fields are noticed unaided.
-_BOOKS_VERSION = 2
+_BOOKS_VERSION = 3
 
 _encode = msgspec.json.Encoder().encode
 

@@ -5,6 +5,8 @@ import pytest
 
 from allocator import InputError
 from allocator.core import outbox
+from allocator.core.messages import Report
+from allocator.core.money import ONE
 from tests.calendar.account import DAY, HOUR, Account
 
 
@@ -340,6 +342,29 @@ def test_a_clock_that_strayed_into_next_month_costs_that_month_nothing():
     account.days(6 + 30)
     assert (account.total("2027-03"), account.total("2027-04")) == (3100, 3100)
     account.check()
+
+
+def test_last_weeks_money_that_is_handed_back_and_reopened_counts_against_this_week():
+    account = Account(begin="2027-03-07", period="week", budget="700", options=["a"])
+    account.tick()
+    campaign, monday = account.campaign, (account.now + DAY).timestamp()
+    campaign.report("a", Report(40 * ONE, exhausted=True), monday)
+    assert campaign.state.budget_used == 0
+    campaign.resume_option("a", "a test", monday)
+    assert campaign.state.budget_used == 60 * ONE
+
+
+def test_an_exhausted_option_frees_no_more_of_the_daily_cap_than_it_hands_back():
+    account = Account(daily_cap="100")
+    account.tick()
+    campaign, today, tomorrow = account.campaign, account.now, account.now + DAY
+    for name, spent in {"a": 60, "b": 50}.items():
+        campaign.report(name, Report(spent * ONE), today.timestamp())
+    account.now = tomorrow
+    account.tick()
+    held = campaign.option("a").authorized_total
+    campaign.report("a", Report(held - ONE, exhausted=True), tomorrow.timestamp())
+    assert campaign.state.used_today == (account.daily()[-1] - 1) * ONE
 
 
 def test_a_pause_and_a_resume_within_a_tick_give_nothing_more():
