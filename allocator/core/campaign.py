@@ -320,6 +320,9 @@ class Campaign:
         state = self.state
         if period := rollover.next_period(state, now):
             self.emit(period)
+            for option in state.options.values():
+                if recounted := reporting.recount(state, self.learned, option, now):
+                    self.emit(recounted)
         if change := rollover.next_phase(state, now, renewed=bool(period and period.fresh)):
             self.emit(change)
 

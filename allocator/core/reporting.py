@@ -1,5 +1,6 @@
 """Turns what channels and sources tell into events, keeping only what is news."""
 
+from collections.abc import Iterable
 from operator import attrgetter
 
 from allocator.core import events
@@ -52,7 +53,7 @@ def news_in(
     days: tuple[DayTotals, ...] = ()
     period, budget = None, None
     if option.calendar and current:
-        days, period = _dated(state, learned, option, report) if report.days else ((), None)
+        days, period = _dated(state, learned, option, report.days) if report.days else ((), None)
         budget = _changed(report.daily_budget, option.calendar.account_budget, may_fall=True)
     # Later increments may have caught up with an overdelivery, which the same total shows.
     caught_up = current and option.overdelivered > max(0, spent - option.authorized_total)
@@ -65,13 +66,23 @@ def news_in(
     )
 
 
+def recount(state: State, learned: Learned, option: Option, now: float) -> events.Reported | None:
+    """The period's dates have changed, and may take in days that were reported before."""
+    if not (option.calendar and option.calendar.read_through):
+        return None
+    _, period = _dated(state, learned, option, ())
+    if period is None or period.spent <= option.spent_in_period:
+        return None
+    return events.Reported(now, option.name, option.spent, period=period)
+
+
 def _changed(told: Micros | None, known: Micros | None, may_fall: bool) -> Micros | None:
     is_old = told is None or told == known or (told < (known or 0) and not may_fall)
     return None if is_old else told
 
 
 def _dated(
-    state: State, learned: Learned, option: Option, report: Report
+    state: State, learned: Learned, option: Option, days: Iterable[DayTotals]
 ) -> tuple[tuple[DayTotals, ...], events.DatedTotals | None]:
     """The days that have changed, and what the present day and period then come to."""
     if not (option.calendar and state.period and (today := state.day)):
@@ -80,7 +91,7 @@ def _dated(
         # The totals, and a stop's confirmation with them, must reach the books all the same.
         return (), None
     own, totals = learned.daily.of(option), option.calendar.period
-    told = {each.day: each for each in report.days if oldest_kept(today) <= each.day <= today}
+    told = {each.day: each for each in days if oldest_kept(today) <= each.day <= today}
     changed = tuple(each for day, each in told.items() if own.merged(each) != own.days.get(day))
     spent, count, value = option.spent - totals.base, totals.conversions, totals.value
     for each in changed:
@@ -89,5 +100,9 @@ def _dated(
             spent += new.spend - old.spend
             count += (new.conversions or 0) - (old.conversions or 0)
             value += (new.value or 0) - (old.value or 0)
-    latest = told.get(today) or own.days.get(today)
-    return changed, events.DatedTotals(latest.spend if latest else 0, max(0, spent), count, value)
+    known = own.days | told
+    # The running figure misses days that came while the books were in another period. The sum
+    # misses those that are too old to be kept.
+    listed = sum(each.spend for day, each in known.items() if state.period.first <= day <= today)
+    spent_today = known[today].spend if today in known else 0
+    return changed, events.DatedTotals(spent_today, max(spent, listed), count, value)

@@ -3,6 +3,7 @@
 from datetime import UTC, date, datetime, timedelta
 
 import pytest
+from msgspec.structs import replace
 
 from allocator.core import outbox, rules
 from allocator.core.calendar import planning
@@ -176,6 +177,25 @@ def test_a_clock_that_is_set_back_does_not_restart_the_ads_of_a_month_that_is_sp
     platform.today = date(2026, 1, 1)
     assert platform._tick(0) == []
     assert platform.budgets == {"a": 0, "b": 0}
+
+
+def test_days_that_were_read_while_the_clock_ran_ahead_count_against_their_own_month():
+    platform = Platform()
+    platform.today = date(2027, 3, 12)
+    platform._spend(platform.today, 1.0)
+    platform.today = date(2027, 4, 20)
+    platform._report(0)
+    platform.campaign.tick(at(date(2027, 3, 13)))
+    assert platform.campaign.state.in_period.spent == 1200 * ONE
+    from_events(platform.campaign)
+
+
+def test_an_earlier_start_counts_what_the_account_spent_on_the_days_that_it_adds():
+    campaign = Platform(start="2027-03-10").campaign
+    assert campaign.state.in_period.spent == 200 * ONE
+    calendar = replace(campaign.state.terms.calendar, start=date(2027, 3, 1))
+    change(campaign, at(date(2027, 3, 11), 23.95), calendar=calendar)
+    assert (campaign.state.budget, campaign.state.in_period.spent) == (3100 * ONE, 1100 * ONE)
 
 
 def test_what_an_ad_set_left_unspent_is_not_given_again_once_another_has_spent_the_month():
