@@ -1,6 +1,7 @@
 """Turns what channels and sources tell into events, keeping only what is news."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
+from datetime import date
 from operator import attrgetter
 
 from allocator.core import events
@@ -70,10 +71,20 @@ def recount(state: State, learned: Learned, option: Option, now: float) -> event
     """The period's dates have changed, and may take in days that were reported before."""
     if not (option.calendar and option.calendar.read_through):
         return None
-    _, period = _dated(state, learned, option, ())
-    if period is None or period.spent <= option.spent_in_period:
+    if not (period := _dated(state, learned, option, ())[1]):
         return None
+    days, totals = _in_period(state, learned.daily.of(option).days), option.calendar.period
+    count = max(period.conversions, sum(each.conversions or 0 for each in days))
+    value = max(period.value, sum(each.value or 0 for each in days))
+    if (period.spent, count, value) == (option.spent_in_period, totals.conversions, totals.value):
+        return None
+    period = events.DatedTotals(period.spent_today, period.spent, count, value)
     return events.Reported(now, option.name, option.spent, period=period)
+
+
+def _in_period(state: State, days: Mapping[date, DayTotals]) -> list[DayTotals]:
+    first = state.period.first if state.period else date.max
+    return [each for day, each in days.items() if first <= day <= (state.day or date.min)]
 
 
 def _changed(told: Micros | None, known: Micros | None, may_fall: bool) -> Micros | None:
@@ -103,6 +114,6 @@ def _dated(
     known = own.days | told
     # The running figure misses days that came while the books were in another period. The sum
     # misses those that are too old to be kept.
-    listed = sum(each.spend for day, each in known.items() if state.period.first <= day <= today)
+    listed = sum(each.spend for each in _in_period(state, known))
     spent_today = known[today].spend if today in known else 0
     return changed, events.DatedTotals(spent_today, max(spent, listed), count, value)

@@ -196,6 +196,7 @@ def test_an_earlier_start_counts_what_the_account_spent_on_the_days_that_it_adds
     calendar = replace(campaign.state.terms.calendar, start=date(2027, 3, 1))
     change(campaign, at(date(2027, 3, 11), 23.95), calendar=calendar)
     assert (campaign.state.budget, campaign.state.in_period.spent) == (3100 * ONE, 1100 * ONE)
+    assert campaign.state.in_period.conversions == 11 * (50 * ONE // 4 + 50 * ONE // 12)
 
 
 def test_what_an_ad_set_left_unspent_is_not_given_again_once_another_has_spent_the_month():

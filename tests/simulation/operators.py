@@ -92,6 +92,9 @@ def _changes(book, option, chance):
         ]
     if book.calendar:
         changes.append({"days": draw_weekdays(chance)})
+        changes.append({"options": {option: {"daily_cap": f"{chance.randint(3, 6)}"}}})
+        if start := book.date_of("start"):
+            changes.append({"start": str(start - chance.randint(1, 3) * DAY)})
         if end := book.date_of("end"):
             changes.append({"end": str(end + chance.choice([-2, -1, 1]) * DAY)})
     return changes
