@@ -107,6 +107,13 @@ class Database(MemoryDatabase):
             raise OperationalError(None, None, OSError("the database is away"))
 
 
+class SharedDatabase(Database):
+    shared = True
+
+    def give_to(self, fence):
+        self.rewrite(f"UPDATE campaigns SET fence = {fence}")
+
+
 class World:
     """It outlives any one daemon, as ads and ledgers do."""
 

@@ -5,17 +5,20 @@ import asyncio
 import pytest
 
 from allocator.core.errors import InputError
-from allocator.ledger import compatibility
-from allocator.ledger.notes import LEDGER, write_note
-from allocator.ports import ChannelError, Increment, Report, Stop, UnavailableError
+from allocator.ports import ONE, ChannelError, Increment, Report, Stop, UnavailableError
 from allocator.service.commands import edits
 from allocator.service.engine.emergency import PauseFile
-from tests.faults.in_process import Ads, Database, World, both, raising, table, virtually
-from tests.support.virtual import make_runner
+from allocator.service.engine.recorder import Recorder
+from allocator.service.engine.route import Route
+from tests.faults.in_process import Ads, SharedDatabase, World, both, raising, table, virtually
 
 
 async def refuses(message):
     raise ChannelError("no")
+
+
+async def spends_nothing(message):
+    return Report(0)
 
 
 def nothing_runs(world):
@@ -99,9 +102,6 @@ async def test_a_resume_that_was_asked_for_earlier_does_not_undo_the_pause():
 @pytest.mark.parametrize("settings", ["max_unspent = 1", 'period = "month"'])
 @virtually
 async def test_a_resume_that_shares_a_commit_with_the_held_pause_starts_the_ads(settings):
-    async def spends_nothing(message):
-        return Report(0)
-
     world = World()
     world.spring.trouble = spends_nothing
     async with world.daemon(both(settings)) as runner:
@@ -149,9 +149,6 @@ async def test_a_fault_during_a_held_pause_does_not_keep_the_ads_stopped_after_a
 
 @virtually
 async def test_a_stop_never_bears_the_number_of_an_increment_that_did_not_commit():
-    async def spends_nothing(message):
-        return Report(0)
-
     world = World()
     world.database, world.spring.trouble = SharedDatabase(), spends_nothing
     async with world.daemon(both("max_unspent = 1")) as owner:
@@ -304,6 +301,36 @@ async def test_an_option_resumed_while_its_stop_was_failing_is_funded_again():
 
 
 @virtually
+async def test_a_report_that_makes_room_funds_the_option_before_the_next_tick():
+    world = World()
+    world.spring.trouble = spends_nothing
+    toml = both('period = "month"\nmax_unspent = 5').replace('"1m"', '"1d"')
+    async with world.daemon(toml) as runner:
+        await asyncio.sleep(86_400)
+        sent = world.spring.count()
+        await runner.commands.report("spring", "a", Report(5 * ONE), "api")
+        await asyncio.sleep(1)
+        assert world.spring.count() == sent + 1
+
+
+@virtually
+async def test_setting_aside_and_lifting_that_take_effect_in_order_through_an_outage():
+    world = World()
+    async with world.daemon() as runner:
+        route = Route("spring", None, "spring", world.spring)
+        recorder, calls = Recorder(runner._shared, route, "a", None), []
+        world.database.outage = "refusing"
+        for reason in ("no answer", None):
+            calls.append(asyncio.create_task(recorder.set_aside(reason)))
+            await asyncio.sleep(0.2)
+        await asyncio.sleep(0.2)  # the first has failed twice by now, and the second once
+        world.database.outage = None
+        await asyncio.wait(calls)
+        option = (await runner.ledger.campaign("spring")).option("a")
+        assert (option.set_aside, recorder.reasons) == (None, set())
+
+
+@virtually
 async def test_an_operator_can_vouch_for_a_stop_that_the_channel_refuses():
     world = World()
     async with world.daemon():
@@ -346,9 +373,6 @@ async def test_a_file_cannot_drop_a_live_channel_before_its_stops_are_confirmed(
 
 @virtually
 async def test_a_resume_starts_nothing_on_a_channel_that_is_gone_until_it_is_back():
-    async def spends_nothing(message):
-        return Report(0)
-
     world, whole = World(), both("max_unspent = 1")
     world.spring.trouble = spends_nothing
     async with world.daemon(whole):
@@ -388,141 +412,3 @@ async def test_a_channel_dropped_under_an_earlier_release_does_not_bar_a_start(m
     async with world.daemon(table("autumn")):
         await asyncio.sleep(60)
         assert "must be stopped by hand" in (await world.status())["reason"]
-
-
-# Replicas
-
-
-class SharedDatabase(Database):
-    shared = True
-
-    def give_to(self, fence):
-        self.rewrite(f"UPDATE campaigns SET fence = {fence}")
-
-
-async def take_over_and_pause(world, toml=None):
-    world.database.give_to(2)
-    successor = make_runner(
-        world.database, toml or both(), {"spring": world.spring, "autumn": Ads()}
-    )
-    async with successor.running():
-        successor.drive("spring", 2)
-        await successor.commands.pause_all("ops")
-        await asyncio.sleep(1)
-    assert not world.spring.running
-
-
-@pytest.mark.parametrize("frozen", ["between tries", "in the middle of a call"])
-@virtually
-async def test_a_replica_that_wakes_does_not_restart_what_its_successor_paused(frozen):
-    async def hold_up(message):
-        if isinstance(message, Increment) and not woken.is_set():
-            if frozen == "between tries":
-                raise ChannelError("later", retry_after=60)
-            await woken.wait()
-
-    world, woken = World(), asyncio.Event()
-    world.database = SharedDatabase()
-    async with world.daemon(both().replace('"10s"', '"1h"')) as old:
-        world.database.give_to(1)
-        world.spring.trouble = hold_up
-        old.drive("spring", 1)
-        await asyncio.sleep(5)
-        assert await world.spring.host.drives("spring")
-        host, sent = world.spring.host, world.spring.count()
-        await take_over_and_pause(world)
-
-        woken.set()
-        await asyncio.sleep(100)
-        assert (world.spring.running, world.spring.count()) == (set(), sent)
-        assert isinstance(world.spring.calls[-1], Stop)
-        assert not await host.drives("spring")
-
-
-@pytest.mark.parametrize("trouble", ["the database hangs", "it freezes again"])
-@virtually
-async def test_a_replica_that_wakes_repeats_its_successors_stop_though(trouble):
-    async def hold_up(message):
-        if isinstance(message, Increment):
-            await woken.wait()
-
-    def strike(campaign, news):
-        if campaign.state.phase == "paused" and not struck:
-            struck.append(trouble)
-            world.database.flowing.clear()
-            if trouble == "it freezes again":
-                loop.call_later(0.1, lambda: (loop.skip(60), world.database.flowing.set()))
-
-    world, woken, struck, loop = World(), asyncio.Event(), [], asyncio.get_running_loop()
-    world.database = SharedDatabase()
-    async with world.daemon(both().replace('"10s"', '"1h"')) as old:
-        world.database.give_to(1)
-        world.spring.trouble = hold_up
-        old.drive("spring", 1)
-        await asyncio.sleep(5)
-        await take_over_and_pause(world)
-        old.ledger.listen(strike)
-        woken.set()
-        await asyncio.sleep(100)
-        assert (struck, world.spring.running) == ([trouble], set())
-        world.database.flowing.set()
-
-
-@virtually
-async def test_a_replica_that_shuts_down_as_it_wakes_repeats_its_successors_stop():
-    async def arrive_late_with_no_answer(message):
-        if isinstance(message, Increment):
-            await woken.wait()
-            world.spring.running.add(message.option)
-            raise ChannelError("no answer")
-
-    world, woken = World(), asyncio.Event()
-    world.database = SharedDatabase()
-    async with world.daemon(both().replace('"10s"', '"1h"')) as old:
-        world.database.give_to(1)
-        world.spring.trouble = arrive_late_with_no_answer
-        old.drive("spring", 1)
-        await asyncio.sleep(5)
-        await take_over_and_pause(world)
-        woken.set()
-        await asyncio.sleep(0.01)
-        assert world.spring.running
-    assert not world.spring.running
-
-
-@virtually
-async def test_a_replica_that_wakes_repeats_the_stop_of_a_campaign_resumed_and_not_yet_funded():
-    async def hold_up(message):
-        if isinstance(message, Increment):
-            await woken.wait()
-
-    world, woken, toml = World(), asyncio.Event(), both('period = "month"')
-    world.database = SharedDatabase()
-    async with world.daemon(toml) as old:
-        world.database.give_to(1)
-        world.spring.trouble = hold_up
-        old.drive("spring", 1)
-        await asyncio.sleep(5)
-        await take_over_and_pause(world, toml)
-        bystander = make_runner(world.database, toml, {"spring": Ads(), "autumn": Ads()})
-        async with bystander.running():
-            await bystander.commands.resume_all("ops")
-        woken.set()
-        await asyncio.sleep(100)
-        assert not world.spring.running
-
-
-@virtually
-async def test_a_replica_ends_when_a_later_release_uses_the_ledger():
-    world = World()
-    world.database = SharedDatabase()
-    async with world.daemon() as old:
-        world.database.give_to(1)
-        old.drive("spring", 1)
-        await asyncio.sleep(25)
-        later = compatibility.READER + 1
-        await world.database.transact(lambda c: write_note(c, LEDGER, "oldest_reader", later))
-        sent = len(world.spring.calls)
-        await old.failed.wait()
-    assert "a later release has used the ledger" in old.failure
-    assert len(world.spring.calls) == sent  # neither more money, nor stops for another's ads

@@ -1,6 +1,7 @@
 """The promises about money hold under seeded faults, and the simulation can tell when they do not.
 
-`python -m tests.simulation SEED` replays one seed, and `FIRST END` runs any range.
+`python -m tests.simulation SEED` replays one seed, and `FIRST END` runs any range. A change to
+the daemon shifts the stories, so a fault that a seed finds needs a scripted test of its own.
 """
 
 import os
@@ -17,8 +18,6 @@ from tests.simulation.scenario import has_dates, simulate
 SEEDS = range(200)
 # Each is a test of its own, so that workers can share them out.
 BATCHES = [SEEDS[first : first + 20] for first in SEEDS[::20]]
-# Each of these once broke a promise, by a coincidence that is too rare for the others.
-BATCHES.append([465, 1065, 1162, 1207, 1722, 2309, 2483, 2533, 2545, 2567, 5547, 5715])
 
 # A simulation in which these never happened would pass for want of trying.
 MUST_HAPPEN = {
