@@ -215,6 +215,16 @@ def test_what_an_ad_set_left_unspent_is_not_given_again_once_another_has_spent_t
     assert campaign.option("a").unspent > platform.budgets["a"] == 5 * ONE
 
 
+def test_the_last_days_keep_to_max_change_though_the_split_is_frozen():
+    platform = Platform(budget="6200")
+    platform.budgets["b"], platform.capacity = ONE // 2, {"a": 20 * ONE}
+    platform.campaign.pause("a test", at(platform.today, 23.9))
+    platform.run(16)
+    platform.campaign.resume("a test", at(platform.today, 23.9))
+    platform.run(1)
+    assert platform.budgets["a"] == 60 * ONE
+
+
 def test_ads_whose_channel_has_left_the_config_are_not_taken_over():
     platform = Platform(budget="1000")
     platform.campaign.set_aside("a", UNSERVED, at(platform.today, 23.9))

@@ -304,7 +304,7 @@ async def test_an_option_resumed_while_its_stop_was_failing_is_funded_again():
 async def test_a_report_that_makes_room_funds_the_option_before_the_next_tick():
     world = World()
     world.spring.trouble = spends_nothing
-    toml = both('period = "month"\nmax_unspent = 5').replace('"1m"', '"1d"')
+    toml = table("spring", 'period = "month"\nmax_unspent = 5').replace('"1m"', '"1d"')
     async with world.daemon(toml) as runner:
         await asyncio.sleep(86_400)
         sent = world.spring.count()
