@@ -9,7 +9,7 @@ from msgspec.structs import replace
 from allocator.core import outbox, rules
 from allocator.core.calendar import level, pacing, planning, rollover
 from allocator.core.campaign import Campaign
-from allocator.core.state import State
+from allocator.core.state import Option, State
 from allocator.ledger.transaction import Transaction
 from allocator.ledger.writer import Ledger
 from allocator.service.commands import edits
@@ -62,6 +62,10 @@ async def _nothing_awaited(*_):
 
 def _halt_every_campaign(runner, names, why, halt=Runner._halt):
     halt(runner, list(runner.loops), why)
+
+
+def _forget_if_it_cannot_be_written(ledger, work, submit=Ledger.submit_until_committed):
+    return submit(ledger, _nothing if ledger.failure else work)
 
 
 def _plan_at_every_start(campaign, *arguments, start=Campaign.__init__):
@@ -141,6 +145,13 @@ MUTATIONS = {
     ),
     "stops with no database": Mutation(
         _replaced(Dispatcher, "force_stops", _nothing), "stops reach the channels"
+    ),
+    "pause that outlasts failed commits": Mutation(
+        _replaced(Ledger, "submit_until_committed", _forget_if_it_cannot_be_written),
+        "a pause holds",
+    ),
+    "no increment without a channel": Mutation(
+        _replaced(Option, "is_unserved", False), "nothing is started that no channel could stop"
     ),
     "halt": Mutation(
         _replaced(CampaignLoop, "halt", _nothing_awaited), "a fault halts its campaign"
