@@ -8,6 +8,7 @@ import pytest
 from allocator.ledger import compatibility
 from allocator.ledger.notes import LEDGER, write_note
 from allocator.ports import ChannelError, Increment, Stop
+from allocator.service.engine.runner import DRAIN_SECONDS
 from tests.faults.in_process import Ads, SharedDatabase, World, both, virtually
 from tests.support.virtual import make_runner
 
@@ -119,6 +120,31 @@ async def test_it_repeats_the_stop_though_it_shuts_down_as_it_wakes():
         await asyncio.sleep(0.01)
         assert world.spring.running
     assert not world.spring.running
+
+
+@virtually
+async def test_it_repeats_the_stop_once_a_database_that_was_away_can_tell_it_of_that():
+    world = Replicas()
+    async with world.old_owner() as old:
+        await world.take_over_and_pause()
+        world.database.outage = "refusing"
+        world.woken.set()
+        await asyncio.sleep(0.1)
+        old.abandon("spring")
+        await asyncio.sleep(100)
+        assert world.spring.running
+        world.database.outage = None
+        await asyncio.sleep(5)
+        assert (world.spring.running, old.loops) == (set(), {})
+
+
+@virtually
+async def test_a_call_that_hangs_keeps_a_campaign_from_moving_no_longer_than_a_drain():
+    world = Replicas()
+    async with world.old_owner() as old:
+        old.release("spring")
+        await asyncio.sleep(DRAIN_SECONDS + 1)
+        assert not old.loops
 
 
 @pytest.mark.parametrize("since", ["archived", "resumed and not yet funded"])

@@ -121,7 +121,9 @@ class Faults:
     def _raise_if(self, part, options):
         if self._broken.get(name := _campaign_of(options)) == part:
             self._chance.note(f"{part} fails", name)
-            self._struck[name] = current.get()
+            # A plan that was asked for before a pause may fail after it, with nothing to halt.
+            if self._story.audit.books[name].phase in GOING:
+                self._struck[name] = current.get()
             raise self._chance.choice([ZeroDivisionError, OSError, KeyError])
 
 

@@ -183,14 +183,10 @@ MUTATIONS = {
 # Tried first, to save a long search. A change to the daemon can shift a seed's story, which only
 # makes the search slow again.
 CAUGHT_BY = {
-    "unique key": 164,
-    "fence": 46,
-    "pacing": 36,
-    "stops with no database": 23,
-    "one fault": 83,
-    "channel kept until stopped": 19,
-    "look after waking": 21,
-    "repeated stop": 82,
-    "stop at the budget": 324,
-    "warning": 55,
+    "unique key": 115,
+    "fence": 38,
+    "no increment without a channel": 102,
+    "channel kept until stopped": 33,
+    "repeated stop": 174,
+    "stop at the budget": 90,
 }

@@ -1,9 +1,10 @@
 """Gives each of a campaign's options a sender, and hands it what each commit leaves unconfirmed."""
 
 import asyncio
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Coroutine, Iterable
 from contextlib import suppress
 from math import ceil
+from typing import Any
 
 import structlog
 
@@ -41,6 +42,7 @@ class Dispatcher:
         # Pauses that stops were forced for. None stands for one that no ledger will ever have.
         self._pauses: set[asyncio.Future[None] | None] = set()
         self._has_failed = False
+        self._has_read_afresh = False
         # These are as of the latest commit. `_stops` is what would stop each option that may be
         # spending, kept ready for when the ledger cannot be asked.
         self._terms: Terms | None = None
@@ -61,6 +63,12 @@ class Dispatcher:
         if self._pauses:
             self._pauses = {pause for pause in self._pauses if not is_recorded(pause)}
         return bool(self._pauses)
+
+    @property
+    def _funded(self) -> list[str]:
+        """The options that were last sent an increment, where other replicas send too."""
+        senders = self._senders.items() if self._fence is not None else ()
+        return [name for name, sender in senders if sender.has_funded]
 
     @property
     def unstopped(self) -> list[str]:
@@ -130,19 +138,19 @@ class Dispatcher:
                     sender.mark_slow()
 
     async def close(
-        self, seconds: float, is_taken_over: Callable[[], bool] = lambda: False
+        self,
+        seconds: float,
+        is_taken_over: Callable[[], bool] = lambda: False,
+        is_in_a_hurry: Callable[[], bool] = lambda: True,
     ) -> None:
-        """Unconfirmed messages stay in the ledger."""
-        finishing = asyncio.create_task(self._finish(is_taken_over))
-        try:
-            # A second at a time, so that a freeze of any length uses up only one of them.
-            for _ in range(ceil(seconds)):
-                await asyncio.wait([finishing], timeout=1)
-                if finishing.done():
-                    finishing.result()
-                    break
-        finally:
-            finishing.cancel()
+        """Unconfirmed messages stay in the ledger.
+
+        That an increment went out from here is known nowhere else. So unless it is in a hurry, it
+        waits for the ledger to say whether that may have undone another replica's stop.
+        """
+        await _for_at_most(seconds, self._finish(is_taken_over))
+        while self._funded and not (self._has_read_afresh or is_in_a_hurry()):
+            await _for_at_most(seconds, self._follow_successor(is_taken_over))
         self.fall_silent()
         await self._until_idle()
         await asyncio.gather(*map(self._detach, self._routes.values()))
@@ -208,9 +216,12 @@ class Dispatcher:
     async def _finish(self, is_taken_over: Callable[[], bool]) -> None:
         if not is_taken_over():
             await self._drain()
-            if self._fence is not None and any(s.has_funded for s in self._senders.values()):
-                # A replica that is closing just after a freeze may not know that it was replaced.
-                await self._read_afresh()
+        await self._follow_successor(is_taken_over)
+
+    async def _follow_successor(self, is_taken_over: Callable[[], bool]) -> None:
+        if self._funded and not is_taken_over():
+            # A replica that is closing just after a freeze may not know that it was replaced.
+            await self._read_afresh()
         if is_taken_over():
             await self._repeat_stops()
 
@@ -227,7 +238,7 @@ class Dispatcher:
         """An increment that was on its way when this replica froze may have undone a stop."""
         self.fall_silent()
         await self._until_idle()
-        funded = [name for name, sender in self._senders.items() if sender.has_funded]
+        funded = self._funded
         if not (campaign := funded and await self._read_afresh()):
             return
         for name in funded:
@@ -245,10 +256,14 @@ class Dispatcher:
 
         If the database stays away, the last fold is the best that is known.
         """
+        campaign = None
         for _ in range(_READ_TRIES):
-            with suppress(UnavailableError, InputError, TimeoutError):
-                async with asyncio.timeout(PATIENCE_SECONDS):
-                    return await self._shared.ledger.campaign(self.name)
+            with suppress(UnavailableError, TimeoutError):
+                with suppress(InputError):  # damaged or gone, which waiting will not mend
+                    async with asyncio.timeout(PATIENCE_SECONDS):
+                        campaign = await self._shared.ledger.campaign(self.name)
+                self._has_read_afresh = True
+                return campaign
             await asyncio.sleep(PROMPT_SECONDS)
         return self._shared.ledger.last_committed(self.name)
 
@@ -266,6 +281,18 @@ class Dispatcher:
             log.warning(
                 "channel did not let go", channel=route.name, campaign=self.name, cause=cause
             )
+
+
+async def _for_at_most(seconds: float, work: Coroutine[Any, Any, None]) -> None:
+    """A second at a time, so that a freeze of any length uses up only one of them."""
+    task = asyncio.create_task(work)
+    try:
+        for _ in range(ceil(seconds)):
+            await asyncio.wait([task], timeout=1)
+            if task.done():
+                return task.result()
+    finally:
+        task.cancel()
 
 
 def is_recorded(pause: asyncio.Future[None] | None) -> bool:

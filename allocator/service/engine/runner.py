@@ -193,7 +193,9 @@ class Runner:
         if not ticking.cancelled():
             self._taken_over.add(name)
         try:
-            await loop.dispatcher.close(DRAIN_SECONDS, lambda: name in self._taken_over)
+            await loop.dispatcher.close(
+                DRAIN_SECONDS, lambda: name in self._taken_over, lambda: self.stopping
+            )
         finally:
             del self.loops[name]
             self._taken_over.discard(name)
