@@ -117,6 +117,8 @@ class Calm:
                 await request(act(name, Campaign.pause))
             elif book.phase == "paused":
                 await request(act(name, Campaign.resume))
+            if (book.calendar or {}).get("approve_changes") and self._chance.one_in(2):
+                await request(command("approve", name))
             for option in [option for option, line in book.lines.items() if line.paused]:
                 await request(act(name, Campaign.resume_option, option))
             for option, line in list(book.lines.items()):

@@ -29,7 +29,8 @@ def draw_orders(book, world, chance):
             [act(name, Campaign.pause_option, option), write_off(account)],
         ]
     if (book.calendar or {}).get("approve_changes"):
-        stories += [[command("approve", name)]] * 4
+        approve = command("approve", name)
+        stories += [[approve], [command("change", name, change), approve]] * 4
     return chance.choice(stories)
 
 

@@ -219,11 +219,12 @@ class Dispatcher:
         await self._follow_successor(is_taken_over)
 
     async def _follow_successor(self, is_taken_over: Callable[[], bool]) -> None:
-        if self._funded and not is_taken_over():
-            # A replica that is closing just after a freeze may not know that it was replaced.
-            await self._read_afresh()
         if is_taken_over():
-            await self._repeat_stops()
+            self.fall_silent()
+            await self._until_idle()
+        # A replica that is closing just after a freeze may learn only now that it was replaced.
+        if self._funded and (campaign := await self._read_afresh()) and is_taken_over():
+            await self._repeat_stops(campaign)
 
     async def _drain(self) -> None:
         for sender in self._senders.values():
@@ -234,14 +235,9 @@ class Dispatcher:
                 await self._shared.ledger.submit(lambda transaction: None)
         await self._until_idle()
 
-    async def _repeat_stops(self) -> None:
+    async def _repeat_stops(self, campaign: Campaign) -> None:
         """An increment that was on its way when this replica froze may have undone a stop."""
-        self.fall_silent()
-        await self._until_idle()
-        funded = self._funded
-        if not (campaign := funded and await self._read_afresh()):
-            return
-        for name in funded:
+        for name in self._funded:
             # One that was resumed but not yet funded would get no new stop from the next pause.
             option = campaign.option(name)
             if option.stop_confirmed or outbox.must_stop(campaign.state, option):
