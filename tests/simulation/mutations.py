@@ -183,10 +183,10 @@ MUTATIONS = {
 # Tried first, to save a long search. A change to the daemon can shift a seed's story, which only
 # makes the search slow again.
 CAUGHT_BY = {
-    "unique key": 115,
+    "unique key": 118,
     "fence": 38,
     "no increment without a channel": 102,
     "channel kept until stopped": 33,
-    "repeated stop": 174,
+    "repeated stop": 197,
     "stop at the budget": 90,
 }

@@ -15,7 +15,7 @@ import pytest
 from tests.simulation.mutations import CAUGHT_BY, MUTATIONS
 from tests.simulation.scenario import has_dates, simulate
 
-SEEDS = range(200)
+SEEDS = range(300)
 # Each is a test of its own, so that workers can share them out.
 BATCHES = [SEEDS[first : first + 20] for first in SEEDS[::20]]
 
