@@ -132,10 +132,10 @@ async def test_it_repeats_the_stop_once_a_database_that_was_away_can_tell_it_of_
         await asyncio.sleep(0.1)
         old.abandon("spring")
         await asyncio.sleep(100)
-        assert world.spring.running
+        assert (world.spring.running, old.loops) == ({"a"}, {})
         world.database.outage = None
         await asyncio.sleep(5)
-        assert (world.spring.running, old.loops) == (set(), {})
+        assert not world.spring.running
 
 
 @virtually

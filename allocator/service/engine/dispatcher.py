@@ -138,22 +138,23 @@ class Dispatcher:
                     sender.mark_slow()
 
     async def close(
-        self,
-        seconds: float,
-        is_taken_over: Callable[[], bool] = lambda: False,
-        is_in_a_hurry: Callable[[], bool] = lambda: True,
+        self, seconds: float, is_taken_over: Callable[[], bool] = lambda: False
     ) -> None:
-        """Unconfirmed messages stay in the ledger.
-
-        That an increment went out from here is known nowhere else. So unless it is in a hurry, it
-        waits for the ledger to say whether that may have undone another replica's stop.
-        """
+        """Unconfirmed messages stay in the ledger."""
         await _for_at_most(seconds, self._finish(is_taken_over))
-        while self._funded and not (self._has_read_afresh or is_in_a_hurry()):
-            await _for_at_most(seconds, self._follow_successor(is_taken_over))
         self.fall_silent()
         await self._until_idle()
         await asyncio.gather(*map(self._detach, self._routes.values()))
+
+    async def repeat_stops_later(self, seconds: float) -> None:
+        """Call after `close`, which may have found no ledger to ask.
+
+        That an increment went out from here is known nowhere else, so this waits for it to return.
+        """
+        while self._funded and not self._has_read_afresh:
+            if (campaign := await self._read_afresh()) and self._has_read_afresh:
+                await _for_at_most(seconds, self._repeat_stops(campaign))
+        self.fall_silent()
 
     def fall_silent(self) -> None:
         """Send nothing more from this moment, even if a drain has begun."""
@@ -216,9 +217,6 @@ class Dispatcher:
     async def _finish(self, is_taken_over: Callable[[], bool]) -> None:
         if not is_taken_over():
             await self._drain()
-        await self._follow_successor(is_taken_over)
-
-    async def _follow_successor(self, is_taken_over: Callable[[], bool]) -> None:
         if is_taken_over():
             self.fall_silent()
             await self._until_idle()

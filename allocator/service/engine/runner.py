@@ -193,15 +193,14 @@ class Runner:
         if not ticking.cancelled():
             self._taken_over.add(name)
         try:
-            await loop.dispatcher.close(
-                DRAIN_SECONDS, lambda: name in self._taken_over, lambda: self.stopping
-            )
+            await loop.dispatcher.close(DRAIN_SECONDS, lambda: name in self._taken_over)
         finally:
             del self.loops[name]
             self._taken_over.discard(name)
         # It may have been brought back from the archive while it was closing.
         if not self.ledger.database.shared and name in self.ledger.glance():
             self.drive(name, None)
+        await loop.dispatcher.repeat_stops_later(DRAIN_SECONDS)
 
     def _notice(self, campaign: Campaign, news: list[events.Event] | None) -> None:
         name = campaign.name
