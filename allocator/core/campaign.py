@@ -325,6 +325,9 @@ class Campaign:
                     self.emit(recounted)
         if change := rollover.next_phase(state, now, renewed=bool(period and period.fresh)):
             self.emit(change)
+        if period or change:
+            # Dates can start a campaign, or shrink its target, when it has its conversions already.
+            self._stop_if_over(now)
 
     def _check_stop_loss(self, now: float) -> None:
         """At a tick and not at a report, whose conversions may be just behind it."""

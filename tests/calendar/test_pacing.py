@@ -367,6 +367,16 @@ def test_an_exhausted_option_frees_no_more_of_the_daily_cap_than_it_hands_back()
     assert campaign.state.used_today == (account.daily()[-1] - 1) * ONE
 
 
+def test_a_start_date_that_comes_round_again_does_not_restart_a_campaign_at_its_target():
+    account = Account(start="2027-03-01", target=10)
+    account.days(3)
+    assert account.status()["state"] == "done"
+    account.campaign.tick((account.now - 400 * DAY).timestamp())
+    assert account.campaign.state.phase == "scheduled"
+    assert (account.tick(), account.status()["state"]) == ({}, "done")
+    account.check()
+
+
 def test_a_pause_and_a_resume_within_a_tick_give_nothing_more():
     account = Account(tick="15m")
     account.now += 6 * HOUR
