@@ -37,6 +37,16 @@ def campaigns(bidder, *names, database="sqlite:///allocator.db", tick="50ms"):
     )
 
 
+def install_plug_ins(folder, module, source, entry_points):
+    """A package of one module. Returns the environment in which a daemon finds it."""
+    details = folder / f"{module}-1.dist-info"
+    details.mkdir()
+    (details / "METADATA").write_text(f"Name: {module}\nVersion: 1\n")
+    (details / "entry_points.txt").write_text(entry_points)
+    (folder / f"{module}.py").write_text(source)
+    return {"PYTHONPATH": str(folder)}
+
+
 class Bidder(ThreadingHTTPServer):
     """Spends the amount of each increment id that is new, ignoring the totals that would save it.
 

@@ -5,7 +5,6 @@ import runpy
 import signal
 import time
 from collections import defaultdict
-from pathlib import Path
 
 import pytest
 
@@ -16,7 +15,7 @@ from allocator.ledger import streams
 from allocator.ledger.audit import audit
 from allocator.ledger.database import open_database
 from tests.connect.bidders import EXAMPLES
-from tests.faults.rig import campaigns
+from tests.faults.rig import campaigns, install_plug_ins
 from tests.support.postgres import Postgres
 from tests.support.processes import allocator, eventually
 
@@ -142,13 +141,10 @@ def test_pausing_all_gets_past_a_daemon_that_hangs_or_is_gone(daemon, bidder):
 
 
 def test_a_daemon_that_fails_sends_its_stops_and_exits_with_an_error(daemon, bidder, tmp_path):
-    details = Path(tmp_path, "saboteur-1.dist-info")
-    details.mkdir()
-    (details / "METADATA").write_text("Name: saboteur\nVersion: 1\n")
-    (details / "entry_points.txt").write_text("[allocator.sources]\nbad = saboteur:Saboteur\n")
-    (tmp_path / "saboteur.py").write_text(SABOTEUR)
+    entry_points = "[allocator.sources]\nbad = saboteur:Saboteur\n"
+    env = install_plug_ins(tmp_path, "saboteur", SABOTEUR, entry_points)
     toml = campaigns(bidder, "spring") + '[sources.bad]\ntype = "bad"\n'
-    running = daemon(toml, env={"PYTHONPATH": str(tmp_path)})
+    running = daemon(toml, env=env)
     bidder.wait_for_more("spring")
     running.http.post("/v1/webhooks/bad")
     assert running.process.wait(60) == 1

@@ -2,11 +2,10 @@
 
 import signal
 import time
-from pathlib import Path
 
 import pytest
 
-from tests.faults.rig import campaigns, settle_up
+from tests.faults.rig import campaigns, install_plug_ins, settle_up
 from tests.support.processes import eventually
 
 # Each blocks for as long as the file `hang` is there, in a way that no time-out can end.
@@ -59,14 +58,10 @@ def hang(tmp_path):
 
 @pytest.fixture
 def start(daemon, bidder, hang, tmp_path):
-    details = Path(tmp_path, "blockers-1.dist-info")
-    details.mkdir()
-    (details / "METADATA").write_text("Name: blockers\nVersion: 1\n")
-    (details / "entry_points.txt").write_text(ENTRY_POINTS)
-    (tmp_path / "blockers.py").write_text(PLUG_INS)
+    installed = install_plug_ins(tmp_path, "blockers", PLUG_INS, ENTRY_POINTS)
 
     def with_plug_ins(toml, seconds=2):
-        env = {"PYTHONPATH": str(tmp_path), "HANG": str(hang), "HUNG_SECONDS": str(seconds)}
+        env = installed | {"HANG": str(hang), "HUNG_SECONDS": str(seconds)}
         running = daemon(toml, env=env)
         bidder.wait_for_more("autumn")
         return running
